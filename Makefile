@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := $(wildcard skcopula/_cython/*.pyx skcopula/_cython/*.pxd skcopula/_cython/*.h)
+
+.PHONY: demo test lint benchmark clean
+
+demo: $(VENV)/.installed
+	$(BIN)/python examples/daily_returns.py
+
+test: $(VENV)/.installed
+	$(BIN)/python -m pytest -q
+
+lint: $(VENV)/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/scaling.py
+
+clean:
+	rm -rf $(VENV) build *.egg-info skcopula/_cython/*.so
+
+$(VENV)/.installed: pyproject.toml setup.py $(KERNELS)
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and \
+		'skcopula needs Python 3.11 or later: run make PYTHON=/path/to/python')"
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	@echo "Installing the dependencies and compiling the kernels: this takes a few minutes."
+	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	touch $@

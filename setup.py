@@ -1,0 +1,72 @@
+"""Build the Cython kernels. Metadata and tool settings are in pyproject.toml."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+KERNELS = Path("skcopula/_cython")
+
+# Neither -fno flag changes a result. They declare that nobody reads errno or the floating-point
+# status, which lets the compiler vectorise square roots and conditional expressions.
+UNIX_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+
+
+class BuildKernels(build_ext):
+    """Compile in parallel, with OpenMP where it works and SKCOPULA_NO_OPENMP is not set."""
+
+    def build_extensions(self) -> None:
+        if self.compiler.compiler_type == "msvc":
+            compile_flags, link_flags = ["/O2"], []
+            openmp_compile, openmp_link = ["/openmp"], []
+        else:
+            compile_flags, link_flags = list(UNIX_FLAGS), []
+            openmp_compile = openmp_link = ["-fopenmp"]
+        if not os.environ.get("SKCOPULA_NO_OPENMP") and self.links(openmp_compile, openmp_link):
+            compile_flags += openmp_compile
+            link_flags += openmp_link
+        for extension in self.extensions:
+            extension.extra_compile_args = compile_flags
+            extension.extra_link_args = link_flags
+        self.parallel = self.parallel or os.cpu_count()
+        super().build_extensions()
+
+    def links(self, compile_flags: list[str], link_flags: list[str]) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text("#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }")
+            try:
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=compile_flags)
+                self.compiler.link_executable(objects, "probe", folder, extra_postargs=link_flags)
+            except (CompileError, LinkError):
+                self.warn("OpenMP is not available: the kernels will run on one thread")
+                return False
+        return True
+
+
+setup(
+    cmdclass={"build_ext": BuildKernels},
+    ext_modules=cythonize(
+        [
+            Extension(
+                f"skcopula._cython.{source.stem}",
+                [source.as_posix()],
+                include_dirs=[KERNELS.as_posix()],
+                depends=[header.as_posix() for header in KERNELS.glob("*.h")],
+            )
+            for source in sorted(KERNELS.glob("*.pyx"))
+        ],
+        build_dir="build",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "initializedcheck": False,
+            "cdivision": True,
+        },
+    ),
+)

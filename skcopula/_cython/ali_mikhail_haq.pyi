@@ -1,0 +1,3 @@
+from .._typing import Array
+
+def log_density(x: Array, theta: float, polynomial: Array) -> Array: ...

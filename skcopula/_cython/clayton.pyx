@@ -1,0 +1,46 @@
+"""The Clayton log density and its score."""
+
+from .blocks cimport fill, largest, run
+from .vecmath cimport BLOCK, INFINITY, exp, expm1, fmax, fmin, log1p, vectorized
+
+
+cdef vectorized block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t d,
+                      Py_ssize_t size, const double* parameters) noexcept nogil:
+    # With m the largest x, sum(u^-theta) - (d - 1) = exp(theta m) (1 + rest).
+    cdef double top[BLOCK]
+    cdef double seen[BLOCK]
+    cdef double others[BLOCK]
+    cdef double rest[BLOCK]
+    cdef double slope[BLOCK]
+    cdef double theta = parameters[0], power = d + 1 / theta, dim = d
+    cdef double constant = 0, constant_slope = 0, y, ratio, part, log_rest, spread
+    cdef Py_ssize_t i, j
+    largest(x, stride, d, size, 1, top)
+    largest(x, stride, 1, size, 1, seen)
+    fill(others, 0, size)
+    fill(rest, 0, size)
+    fill(slope, 0, size)
+    for j in range(1, d):
+        constant += log1p(j * theta)
+        constant_slope += j / (1 + j * theta)
+        for i in range(size):
+            # Passing on the smaller of each pair visits every x but the largest.
+            y = fmin(seen[i], x[j * stride + i])
+            seen[i] = fmax(seen[i], x[j * stride + i])
+            ratio = exp(theta * (y - top[i]))
+            part = -expm1(-theta * y)
+            others[i] += y
+            rest[i] += ratio * part
+            slope[i] += ratio * (y - top[i] * part)
+    for i in range(size):
+        log_rest = log1p(rest[i])
+        spread = others[i] - (dim - 1) * top[i]
+        out[i] = (constant + others[i] + theta * spread - power * log_rest
+                  if rest[i] > -1 else -INFINITY)
+        out[stride + i] = (constant_slope + spread + log_rest / (theta * theta)
+                           - power * slope[i] / (1 + rest[i]))
+
+
+def log_density(x, double theta):
+    """Rows: the log density and its derivative in theta, which is not 0. x is -log u."""
+    return run(block, x, 2, [theta])

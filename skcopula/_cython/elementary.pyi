@@ -1,0 +1,3 @@
+from .._typing import Array
+
+def logarithm(x: Array, complement: Array | None = None) -> Array: ...

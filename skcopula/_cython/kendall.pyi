@@ -1,0 +1,5 @@
+from .._typing import Array
+
+def concordance(
+    order: Array, below: Array, upto: Array, slot: Array, tied: Array, first: Array, second: Array
+) -> Array: ...

@@ -1,0 +1,3 @@
+from .._typing import Array
+
+def evaluate(x: Array, centre: Array, weight: Array) -> Array: ...

@@ -1,0 +1,157 @@
+"""Read tables and arguments, with errors that name the column or argument at fault."""
+
+import datetime
+from collections.abc import Collection, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+from sklearn.utils.validation import check_array, validate_data
+
+from ._cython.sorting import transpose
+from ._typing import Array, Table
+
+_NOT_NUMBERS = (str, bytes, datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
+
+
+def column_names(X: Table, d: int) -> list[Any]:
+    """The name of each column, or else its position."""
+    return list(getattr(X, "columns", range(d)))
+
+
+def fitted_names(estimator: Any) -> list[Any]:
+    return list(getattr(estimator, "feature_names_in_", range(estimator.n_features_in_)))
+
+
+def labels_of(names: Sequence[Any]) -> list[str]:
+    """How messages refer to the columns."""
+    return [f"column {name!r}" for name in names]
+
+
+def column_labels(X: Table, d: int) -> list[str]:
+    return labels_of(column_names(X, d))
+
+
+def read_columns(
+    X: Table,
+    estimator: Any = None,
+    *,
+    reset: bool = True,
+    min_rows: int = 1,
+    min_columns: int = 1,
+    name: str = "X",
+) -> Array:
+    """A fresh finite float64 copy of X in the kernels' layout, (d, n).
+
+    With an estimator, its feature names and count are recorded or, without `reset`, checked.
+    """
+    _check_numeric(X, name)
+    options = {
+        "dtype": np.float64,
+        "ensure_all_finite": False,
+        "ensure_min_samples": min_rows,
+        "ensure_min_features": min_columns,
+    }
+    if estimator is None:
+        table = check_array(X, input_name=name, **options)
+    else:
+        table = validate_data(estimator, X, reset=reset, **options)
+    columns = transpose(table if table.flags.aligned else table.copy())
+    finite = np.isfinite(columns)
+    if not finite.all():
+        j, row = np.argwhere(~finite)[0]
+        raise ValueError(_missing(name, column_labels(X, len(columns))[j], row, columns[j, row]))
+    return columns
+
+
+def read_transformed(X: Table, estimator: Any, on_cube: bool) -> Array:
+    """Read the argument of `inverse_transform`. It may be unnamed, as `transform` left it."""
+    named = hasattr(X, "columns") and hasattr(estimator, "feature_names_in_")
+    columns = read_columns(X, estimator if named else None, reset=False)
+    if len(columns) != estimator.n_features_in_:
+        raise ValueError(
+            f"X has {len(columns)} features, but {type(estimator).__name__} is expecting "
+            f"{estimator.n_features_in_} features as input."
+        )
+    if on_cube:
+        remedy = "inverse_transform takes points of the unit cube."
+        check_unit_interval(columns, labels_of(fitted_names(estimator)), True, remedy)
+    return columns
+
+
+def _missing(name: str, label: str, row: int, value: float = np.nan) -> str:
+    kind = "a missing value (NaN)" if np.isnan(value) else "an infinite value"
+    return f"{name} has {kind} in {label}, first at row {row}. Drop or impute those rows."
+
+
+def _check_numeric(X: Table, name: str) -> None:
+    """Refuse what a cast to float would misread: text, dates, categories and masked cells."""
+
+    def refuse(label: str, kind: object) -> ValueError:
+        return ValueError(
+            f"{name} must be numeric, but {label} holds {kind} values. Drop or convert it."
+        )
+
+    def check_objects(label: str, values: Array) -> None:
+        for row, value in enumerate(values):
+            if isinstance(value, _NOT_NUMBERS):
+                raise refuse(label, f"text or date ({type(value).__name__})")
+            if type(value).__name__ == "NAType":
+                raise ValueError(_missing(name, label, row))
+
+    if hasattr(X, "columns") and hasattr(X, "dtypes"):
+        for j, (label, dtype) in enumerate(zip(column_labels(X, 0), X.dtypes, strict=True)):
+            if hasattr(dtype, "is_numeric"):  # polars
+                if not (dtype.is_numeric() or str(dtype) == "Boolean"):
+                    raise refuse(label, dtype)
+            elif str(dtype) == "object":
+                check_objects(label, X.iloc[:, j].to_numpy())
+            elif dtype.kind not in "biufc":
+                raise refuse(label, dtype)
+    elif np.ma.is_masked(X) and X.ndim == 2:
+        row, j = np.argwhere(X.mask)[0]
+        raise ValueError(_missing(name, f"column {j}", row))
+    elif not issparse(X) and (array := np.asarray(X)).ndim == 2 and array.size:
+        if array.dtype.kind in "Mm":
+            raise refuse("column 0", array.dtype)
+        if array.dtype.kind in "OSU":
+            for j, values in enumerate(np.asarray(X, dtype=object).T):
+                check_objects(f"column {j}", values)
+
+
+def check_varying(columns: Array, labels: list[str]) -> None:
+    for j in np.flatnonzero(columns.min(axis=1) == columns.max(axis=1)):
+        raise ValueError(
+            f"X is constant in {labels[j]}, which therefore says nothing about dependence. Drop it."
+        )
+
+
+def check_unit_interval(columns: Array, labels: list[str], closed: bool, remedy: str) -> None:
+    if columns.size == 0:
+        return
+    low, high = columns.min(axis=1), columns.max(axis=1)
+    for j in np.flatnonzero((low < 0) | (high > 1) if closed else (low <= 0) | (high >= 1)):
+        raise ValueError(
+            f"Values must lie {'in [0, 1]' if closed else 'strictly inside (0, 1)'}, but "
+            f"{labels[j]} runs from {low[j]:g} to {high[j]:g}. {remedy}"
+        )
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    if not (value is None or np.isscalar(value)) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_count(name: str, value: Any, minimum: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+    return int(value)
+
+
+def check_between(name: str, value: Any, low: float, high: float) -> float:
+    if not isinstance(value, Real) or not low < float(value) < high:
+        raise ValueError(
+            f"{name} must be a number strictly between {low} and {high}; got {value!r}."
+        )
+    return float(value)
