@@ -1,0 +1,67 @@
+"""Ranks and pseudo-observations."""
+
+import numpy as np
+
+from .._chunks import chunks
+from .._cython import sorting
+from .._random import generator
+from .._typing import Array, Seed, Table
+from .._validation import check_choice, read_columns
+
+
+def pseudo_observations(X: Table, ties: str = "average", random_state: Seed = None) -> Array:
+    """The ranks of each column divided by n + 1, which puts them strictly inside (0, 1).
+
+    Parameters
+    ----------
+    X : array-like of shape (n, d) or (n,)
+    ties : {"average", "min", "max", "random"}, default="average"
+        The rank of tied values. "random" breaks ties independently in each column.
+    random_state : int, RandomState or Generator, optional
+        Used for random ties.
+
+    Returns
+    -------
+    ndarray with the shape of X
+
+    Examples
+    --------
+    >>> from skcopula.dependence import pseudo_observations
+    >>> pseudo_observations([[3.0, 10], [1.0, 10], [2.0, 30]])
+    array([[0.75 , 0.375],
+           [0.25 , 0.375],
+           [0.5  , 0.75 ]])
+    """
+    check_choice("ties", ties, ("average", "min", "max", "random"))
+    if not hasattr(X, "columns") and np.ndim(X) == 1:
+        table = X.to_frame() if hasattr(X, "to_frame") else np.asanyarray(X)[:, None]
+        return pseudo_observations(table, ties, random_state)[:, 0]
+    columns = read_columns(X)
+    if ties == "random":
+        rank(columns, "min", out=columns)
+        columns += 0.5 * generator(random_state).random(columns.shape)
+        ties = "ordinal"
+    return rank(columns, ties, divisor=columns.shape[1] + 1, out=columns).T
+
+
+def rank(
+    columns: Array, ties: str = "average", divisor: float = 1, out: Array | None = None
+) -> Array:
+    """The ranks, from 1, along each row of a (d, n) table."""
+    columns = np.ascontiguousarray(columns)
+    out = np.empty_like(columns) if out is None else out
+    for part in chunks(len(columns), 1, max(16, 2**24 // max(columns.shape[1], 1))):
+        sorting.rank(columns[part], out[part], ties, divisor)
+    return out
+
+
+def tie_groups(columns: Array) -> tuple[Array, Array, Array]:
+    """Along each row: the stable argsort, and how many values are < and <= each value."""
+    return sorting.tie_groups(np.ascontiguousarray(columns, dtype=float))
+
+
+def inverse_permutation(order: Array) -> Array:
+    slots = np.empty_like(order)
+    for slot, row in zip(slots, order, strict=True):
+        slot[row] = np.arange(len(row), dtype=order.dtype)
+    return slots

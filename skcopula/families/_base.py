@@ -1,0 +1,246 @@
+"""The interface of every copula."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._chunks import chunks
+from .._persistence import Immutable
+from .._points import Points, inside
+from .._random import generator, uniforms
+from .._typing import Array, Seed, Table
+from .._validation import (
+    check_between,
+    check_choice,
+    check_count,
+    check_unit_interval,
+    column_labels,
+    read_columns,
+)
+from ._quadrature import NODES, SQUARE_NODES, SQUARE_WEIGHTS, WEIGHTS
+
+# The formulas reach their limits through log(0) and infinities, and select between branches.
+quiet = np.errstate(divide="ignore", over="ignore", invalid="ignore", under="ignore")
+
+MAX_REFLECTED = 16
+
+
+class Copula(Immutable, ABC):
+    """A distribution on the unit cube with uniform margins.
+
+    Methods take points as rows, (n, dim). A single point of shape (dim,) gives a single result.
+
+    Attributes
+    ----------
+    dim : int
+        The number of variables.
+    """
+
+    dim: int
+    _has_density_on_boundary: ClassVar[bool] = False
+
+    # A family implements these on `Points` of shape (dim, n), already validated.
+
+    @abstractmethod
+    def _cdf(self, points: Points) -> Array:
+        """No coordinate is 0, and at least two in each point are below 1."""
+
+    @abstractmethod
+    def _logpdf(self, points: Points) -> Array: ...
+
+    @abstractmethod
+    def _rosenblatt(self, points: Points) -> Points: ...
+
+    @abstractmethod
+    def _inverse_rosenblatt(self, points: Points) -> Points: ...
+
+    @abstractmethod
+    def _pair(self, first: int, second: int) -> "Copula":
+        """The copula of two of the variables, in this order."""
+
+    # It overrides these where it knows better. The last three are asked only in two dimensions.
+
+    def _sample(self, n: int, rng: np.random.Generator, qmc: bool) -> Array:
+        return self._inverse_rosenblatt(Points.of(uniforms(self.dim, n, rng, qmc))).u
+
+    def _reflected_cdf(self, points: Points, flip: Array) -> Array:
+        """The cdf once the variables that flip marks are replaced by their complements."""
+        if flip.sum() > MAX_REFLECTED:
+            raise ValueError(
+                f"The cdf of a copula rotated by 180 sums 2**dim terms, so dim is limited to "
+                f"{MAX_REFLECTED}; got {self.dim}. Estimate it from `rvs` instead."
+            )
+        corner, total = points.reflect(flip), np.zeros(points.n)
+        for choice in itertools.product(*([False, True] if f else [False] for f in flip)):
+            dropped = np.array(choice)[:, None]
+            term = Points(np.where(dropped, 1.0, corner.u), np.where(dropped, 0.0, corner.ubar))
+            total += (-1) ** (flip.sum() - dropped.sum()) * self._orthant(term)
+        if self.dim == 2:
+            self._refine_small(total, points, flip)
+        return total
+
+    def _tail_limit(self, flip: Array) -> float:
+        """Tail dependence in the corner that is at 1 in the variables that flip marks."""
+        return 0.0
+
+    def _tau(self) -> float:
+        cdf = self._orthant(self._inverse_rosenblatt(SQUARE_NODES))
+        return float(4 * (SQUARE_WEIGHTS * cdf).sum() - 1)
+
+    def _rho(self) -> float:
+        u, v = self._inverse_rosenblatt(SQUARE_NODES).u - 0.5
+        return float(12 * (SQUARE_WEIGHTS * u * v).sum())
+
+    def cdf(self, U: Table) -> Any:
+        """The distribution function at points of the closed unit cube."""
+        return self._evaluate(self._orthant, U, closed=True)
+
+    def logpdf(self, U: Table) -> Any:
+        """The log density at points strictly inside the unit cube."""
+        return self._evaluate(self._logpdf, U, closed=self._has_density_on_boundary)
+
+    def pdf(self, U: Table) -> Any:
+        """The density at points strictly inside the unit cube."""
+        return np.exp(self.logpdf(U))
+
+    @quiet
+    def rvs(self, n: int, random_state: Seed = None, qmc: bool = False) -> Array:
+        """Draw n points, strictly inside the unit cube.
+
+        With `qmc` they come from a scrambled Sobol' sequence, so averages over them converge
+        faster, most of all when n is a power of 2.
+        """
+        n, rng = check_count("n", n, 0), generator(random_state)
+        if qmc:
+            return inside(self._sample(n, rng, True)).T
+        result = np.empty((self.dim, n))
+        for part in chunks(n, self.dim, budget=max(2**16, 1024 * self.dim)):
+            result[:, part] = inside(self._sample(part.stop - part.start, rng, False))
+        return result.T
+
+    def rosenblatt(self, U: Table) -> Array:
+        """Each variable's cdf given those before it: independent uniforms if U has this copula."""
+        return self._evaluate(lambda p: with_exact_ends(self._rosenblatt, p), U, closed=True)
+
+    def inverse_rosenblatt(self, W: Table) -> Array:
+        """Turn independent uniforms into points with this copula."""
+        return self._evaluate(
+            lambda p: with_exact_ends(self._inverse_rosenblatt, p), W, closed=True
+        )
+
+    def hfunc(self, U: Table, given: int = 0) -> Any:
+        """The cdf of one variable given the other, which is column `given`. Two dimensions only."""
+        return self._conditional(self._oriented(given)._rosenblatt, U, given)
+
+    def hinv(self, U: Table, given: int = 0) -> Any:
+        """The inverse of `hfunc`: column `given` is the condition, the other the probability."""
+        return self._conditional(self._oriented(given)._inverse_rosenblatt, U, given)
+
+    def kendall_tau(self) -> Any:
+        """Kendall's tau: a number in two dimensions, otherwise the (dim, dim) matrix."""
+        return self._pairwise(lambda pair: pair._tau())
+
+    def spearman_rho(self) -> Any:
+        """Spearman's rho: a number in two dimensions, otherwise the (dim, dim) matrix."""
+        return self._pairwise(lambda pair: pair._rho())
+
+    def tail_dependence(self, level: float | None = None) -> tuple[Any, Any]:
+        """The lower and upper tail dependence: numbers in two dimensions, otherwise matrices.
+
+        At a level such as 0.99 they are P(V <= 0.01 | U <= 0.01) and P(V > 0.99 | U > 0.99).
+        Without a level they are the limits of these as it tends to 1.
+        """
+        if level is not None:
+            level = check_between("level", level, 0, 1)
+
+        def measure(pair: Copula, flip: Array) -> float:
+            if level is None:
+                return pair._tail_limit(flip)
+            corner = Points.of(np.full((2, 1), level)).complement()
+            return min(1.0, pair._orthant(corner, flip)[0] / (1 - level))
+
+        lower, upper = np.zeros(2, dtype=bool), np.ones(2, dtype=bool)
+        return (
+            self._pairwise(lambda pair: measure(pair, lower)),
+            self._pairwise(lambda pair: measure(pair, upper)),
+        )
+
+    def _orthant(self, points: Points, flip: Array | None = None) -> Array:
+        """The cdf, reflected or not, anywhere in the closed cube and within the Frechet bounds."""
+        result = points.u.min(axis=0)
+        hard = (result > 0) & (np.count_nonzero(points.ubar, axis=0) > 1)
+        if hard.any():
+            points = points if hard.all() else points[:, hard]
+            if flip is None or not flip.any():
+                values = self._cdf(points)
+            else:
+                values = self._reflected_cdf(points, flip)
+            result[hard] = np.clip(values, lower_bound(points), result[hard])
+        return result
+
+    def _refine_small(self, values: Array, points: Points, flip: Array) -> None:
+        """Restore the digits that inclusion-exclusion cancelled, by integrating the h-function."""
+        for given in (0, 1):
+            order = [given, 1 - given]
+            rows = np.flatnonzero((values < 1e-6) & (points.u.argmin(axis=0) == given))
+            for part in chunks(rows.size, 20 * NODES.n):
+                at = rows[part]
+                ends = points[:, at][order]
+                u = np.outer(ends.u[0], NODES.u).ravel()
+                grid = Points.stack([Points.of(u), ends[1][np.repeat(np.arange(at.size), NODES.n)]])
+                h = self._pair(*order)._rosenblatt(grid.off_boundary().reflect(flip[order]))
+                integrand = h.reflect(flip[order]).u[1].reshape(-1, NODES.n)
+                refined = ends.u[0] * (integrand * WEIGHTS).sum(axis=1)
+                # A kink in the integrand, at the edge of a support, makes the rule the worse one.
+                values[at] = np.where(np.abs(refined - values[at]) < 1e-14, refined, values[at])
+
+    @quiet
+    def _apply(self, function: Callable[[Points], Array], points: Points) -> Array:
+        """Evaluate in chunks. Results have the points along their last axis."""
+        parts = [function(points[:, part]) for part in chunks(points.n, self.dim)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+    def _evaluate(self, function: Callable[[Points], Array], U: Table, closed: bool) -> Any:
+        single = not hasattr(U, "columns") and np.ndim(U) == 1
+        u = read_columns([list(U)] if single else U, min_rows=0, name="U")
+        if len(u) != self.dim:
+            raise ValueError(f"This copula has {self.dim} variables, but U has {len(u)} columns.")
+        remedy = "A copula works on the unit cube: see `pseudo_observations`."
+        check_unit_interval(u, column_labels(U, self.dim), closed, remedy)
+        result = self._apply(function, Points.of(u)).T
+        return result[0] if single else result
+
+    def _oriented(self, given: int) -> "Copula":
+        if self.dim != 2:
+            raise ValueError(f"h-functions need dim=2; got dim={self.dim}. Use `rosenblatt`.")
+        check_choice("given", given, (0, 1))
+        return self._pair(1, 0) if given else self
+
+    def _conditional(self, function: Callable[[Points], Points], U: Table, given: int) -> Any:
+        order = [1, 0] if given else [0, 1]
+        return self._evaluate(lambda p: with_exact_ends(function, p[order])[1], U, closed=True)
+
+    @quiet
+    def _pairwise(self, measure: Callable[["Copula"], float]) -> Any:
+        if self.dim == 2:
+            return float(measure(self))
+        measure_once, result = cache(measure), np.eye(self.dim)
+        for i, j in itertools.combinations(range(self.dim), 2):
+            result[i, j] = result[j, i] = measure_once(self._pair(i, j))
+        return result
+
+
+def lower_bound(points: Points) -> Array:
+    """max(sum(u) - (d - 1), 0), without cancelling against the smallest coordinate."""
+    smallest = np.arange(points.dim)[:, None] == points.u.argmin(axis=0)
+    return np.maximum(np.where(smallest, points.u, -points.ubar).sum(axis=0), 0)
+
+
+def with_exact_ends(function: Callable[[Points], Points], points: Points) -> Array:
+    """0 and 1 map to themselves, and as conditions they are limits. The rest stays inside."""
+    result = inside(function(points.off_boundary()).u)
+    return np.where((points.u == 0) | (points.ubar == 0), points.u, result)

@@ -1,0 +1,167 @@
+"""What a family with parameters adds: ranges, scores, and its member with a given tau or rho."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .._parameter import Parameter
+from .._points import Points
+from .._typing import Array, Params
+from .._validation import check_between, check_count
+from ..dependence._correlation import pearson_matrix
+from ._base import Copula, quiet
+from ._rotated import ROTATIONS
+
+# Derivatives by parameter name. The first axis runs over a parameter's elements: one for a number,
+# and the pairs below the diagonal for a correlation matrix.
+Derivatives = dict[str, Array]
+
+
+class ParametricFamily(Copula):
+    """A copula indexed by a few parameters, which `ParametricCopula` can estimate."""
+
+    _bivariate: ClassVar[bool] = False
+
+    @classmethod
+    @abstractmethod
+    def _parameters(cls, dim: int) -> tuple[Parameter, ...]: ...
+
+    @classmethod
+    @abstractmethod
+    def _features(cls, points: Points) -> Any:
+        """What the log density needs of the points, computed once for a whole fit."""
+
+    @abstractmethod
+    def _log_density(self, features: Any) -> Array:
+        """Rows: the log density, then its derivative in each parameter."""
+
+    @classmethod
+    @abstractmethod
+    def _near_tau(cls, tau: float) -> Params:
+        """Parameters with roughly this tau, cheaply. They may be out of range."""
+
+    @classmethod
+    def _guess(cls, points: Points, features: Any) -> Params:
+        """Start values for a search."""
+        rho = pearson_matrix(points.u)[np.tril_indices(points.dim, -1)].mean()
+        tau = 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi * rho / 6), -0.999, 0.999))
+        return cls._near_tau(tau)
+
+    @classmethod
+    def _parameters_given(cls, features: Any, dim: int) -> tuple[Parameter, ...]:
+        """The parameters, with searches narrowed to where the points have positive density."""
+        return cls._parameters(dim)
+
+    @classmethod
+    def _distinct_rotations(cls, dim: int) -> tuple[int, ...]:
+        """The rotations worth comparing: those that give copulas outside the family."""
+        return ROTATIONS if dim == 2 else (0, 180)
+
+    @classmethod
+    def _build(cls, params: Params, dim: int) -> Self:
+        cls._check_dim(dim)
+        return cls(**params, **({} if cls._bivariate else {"dim": dim}))
+
+    @classmethod
+    def _check_dim(cls, dim: int) -> int:
+        if cls._bivariate and dim != 2:
+            raise ValueError(f"The {cls.__name__} copula has two variables; got {dim}.")
+        return check_count("dim", dim, 2)
+
+    def _set_params(self, dim: int, **values: Any) -> None:
+        self._set(dim=self._check_dim(dim))
+        owner = type(self).__name__ + (f" with dim={dim}" if dim > 2 else "")
+        self._set(**{p.name: p.check(values[p.name], owner) for p in self._parameters(dim)})
+
+    @property
+    def params(self) -> Params:
+        """The parameters by name."""
+        return {p.name: getattr(self, p.name) for p in self._parameters(self.dim)}
+
+    def _arguments(self) -> dict[str, Any]:
+        return self.params if self._bivariate else {**self.params, "dim": self.dim}
+
+    def _pair(self, first: int, second: int) -> Copula:
+        return self._build(self.params, 2)
+
+    def _logpdf(self, points: Points) -> Array:
+        return self._log_density(self._features(points))[0]
+
+    def _scores(self, features: Any) -> Derivatives:
+        """The derivatives of each point's log density."""
+        return dict(zip(self.params, self._log_density(features)[1:, None], strict=True))
+
+    def _loglik(self, features: Any) -> tuple[float, Derivatives]:
+        """The sum of the log densities, and its derivatives."""
+        totals = self._log_density(features).sum(axis=1)
+        return totals[0], dict(zip(self.params, totals[1:, None], strict=True))
+
+    @classmethod
+    def from_tau(cls, tau: Any, dim: int | None = None, **others: float) -> Self:
+        """The member of the family with this Kendall's tau between any two variables.
+
+        A family with two parameters needs one of them by name, as in
+        `StudentT.from_tau(0.5, df=4)`. The Gaussian and t families also take a matrix.
+        """
+        return cls._from_measure("tau", tau, dim, others)
+
+    @classmethod
+    def from_rho(cls, rho: Any, dim: int | None = None, **others: float) -> Self:
+        """The member of the family with this Spearman's rho. See `from_tau`."""
+        return cls._from_measure("rho", rho, dim, others)
+
+    @classmethod
+    def _from_measure(cls, measure: str, target: Any, dim: int | None, others: Params) -> Self:
+        dim = cls._check_dim(2 if dim is None else dim)
+        target = check_between(measure, target, -1, 1)
+        params, reached = cls._closest(measure, target, dim, others)
+        if abs(reached - target) > 1e-9:
+            hint = " For negative dependence, use a rotation of 90 or 270." * (
+                target < 0 <= reached
+            )
+            raise ValueError(
+                f"{cls.__name__} with dim={dim} cannot have {measure}={target:g}: the nearest is "
+                f"{reached:.6g}.{hint}"
+            )
+        return cls._build(params, dim)
+
+    @classmethod
+    def _unknown(cls, dim: int, others: Params) -> Parameter:
+        """The one parameter that is left for a rank correlation to determine."""
+        parameters = cls._parameters(dim)
+        free = [p for p in parameters if p.name not in others]
+        if len(free) != 1 or len(others) != len(parameters) - 1:
+            raise ValueError(
+                f"A rank correlation determines one parameter. {cls.__name__} has "
+                f"{[p.name for p in parameters]}, so all but one must be fixed; got {list(others)}."
+            )
+        return free[0]
+
+    @classmethod
+    @quiet
+    def _closest(
+        cls, measure: str, target: float, dim: int, others: Params
+    ) -> tuple[Params, float]:
+        """The parameters whose tau or rho is nearest the target, and that tau or rho."""
+        unknown = cls._unknown(dim, others)
+
+        def value(parameter: float) -> float:
+            pair = cls._build({**others, unknown.name: parameter}, 2)
+            return pair._tau() if measure == "tau" else pair._rho()
+
+        def parameter_at(x: float) -> float:
+            return float(np.clip(unknown.link.from_x(x), *unknown.search))
+
+        low, high = unknown.search
+        if target <= value(low) + 1e-14:
+            best = low
+        elif target >= value(high) - 1e-14:
+            best = high
+        else:
+            ends = unknown.link.to_x(np.array(unknown.search))
+            best = parameter_at(
+                brentq(lambda x: value(parameter_at(x)) - target, *ends, xtol=1e-15)
+            )
+        return {**others, unknown.name: best}, value(best)

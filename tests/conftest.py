@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def read_data():
+    folder = os.environ.get("SKCOPULA_DATA")
+    if not folder:
+        pytest.skip("SKCOPULA_DATA does not name a folder with the reference data sets")
+    return lambda name: pd.read_csv(Path(folder, f"{name}.csv"))
+
+
+@pytest.fixture(scope="session")
+def dax(read_data):
+    return read_data("dax_residuals")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
