@@ -1,0 +1,179 @@
+"""The estimator of a parametric copula."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._parameter import Parameter
+from .._summary import Entry, LikelihoodMixin
+from .._typing import Array, Params
+from .._validation import check_choice, check_count, fitted_names
+from ..families import Rotated, get_family
+from ..families._elliptical import pair_indices
+from ..families._rotated import flips
+from ._base import CopulaEstimator
+from ._inversion import MEASURES, invert
+from ._likelihood import maximum_likelihood, trouble
+from ._model import Model
+from ._sample import Sample
+from ._sandwich import two_stage_errors, warn_if_undefined
+
+
+class ParametricCopula(CopulaEstimator, LikelihoodMixin):
+    """Fit one family of copulas.
+
+    Parameters
+    ----------
+    family : str, default="gaussian"
+        In any dimension: "independence", "gaussian", "t", "clayton", "gumbel", "frank", "joe" or
+        "amh". In two: "fgm", "plackett", "bb1" or "bb7".
+    method : {"mpl", "itau", "irho"}, default="mpl"
+        Maximum pseudo-likelihood, or the inversion of Kendall's tau or Spearman's rho. Inversion
+        averages over the pairs that share a parameter, and leaves the df of a t copula to the
+        likelihood.
+    rotation : {0, 90, 180, 270}, default=0
+        90 reflects the first variable, 270 the second, and 180 all of them.
+    margins : str, distribution, list, dict or MarginalTransformer, default="empirical"
+        See `MarginalTransformer`. With "uniform", X is already on the unit cube.
+    correlation : {"unstructured", "exchangeable", "ar1"}, default="unstructured"
+        The structure of `corr`, for the families that have one. "ar1" is r^|i - j|.
+    fixed : dict, optional
+        Parameters to hold, such as `{"df": 4}`. "corr" takes a number, or a matrix in which NaN
+        marks the entries that stay free.
+    max_iter : int, default=500
+        The limit on the iterations of the search.
+
+    Attributes
+    ----------
+    copula_ : Copula
+        The fitted copula, on the unit cube.
+    params_ : dict
+        "theta" (and "delta"), or the (d, d) matrix "corr" (and "df"), before any rotation.
+    loglik_ : float
+        The sum of the copula's log density over the training rows.
+    n_parameters_ : int
+        The number of estimated parameters.
+    converged_ : bool
+    n_iter_ : int
+    margins_ : MarginalTransformer
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if X has string column names.
+
+    References
+    ----------
+    Genest, Ghoudi and Rivest (1995). A semiparametric estimation procedure of dependence
+    parameters in multivariate families of distributions.
+
+    Tsukahara (2020). Statistical inference in copula models. Section 5.
+
+    Examples
+    --------
+    >>> from skcopula.copula import ParametricCopula
+    >>> from skcopula.datasets import load_market_returns
+    >>> model = ParametricCopula("t").fit(load_market_returns(["sp500", "oil"]))
+    >>> model.summary().round(2)
+                      estimate  std_error  lower  upper
+    parameter
+    corr[sp500, oil]      0.17       0.02   0.14   0.20
+    df                    4.82       0.44   4.07   5.84
+    """
+
+    def __init__(
+        self,
+        family: str = "gaussian",
+        method: str = "mpl",
+        rotation: int = 0,
+        margins: Any = "empirical",
+        *,
+        correlation: str = "unstructured",
+        fixed: Mapping[str, Any] | None = None,
+        max_iter: int = 500,
+    ) -> None:
+        self.family = family
+        self.method = method
+        self.rotation = rotation
+        self.margins = margins
+        self.correlation = correlation
+        self.fixed = fixed
+        self.max_iter = max_iter
+
+    def _fit_copula(self, sample: Sample) -> list[Warning]:
+        check_choice("method", self.method, ("mpl", *MEASURES))
+        max_iter = check_count("max_iter", self.max_iter, 1)
+        # Standard errors are computed on demand, from these and not from later `set_params`.
+        self._columns = sample.columns
+        self._settings = {
+            name: deepcopy(getattr(self, name))
+            for name in ("family", "method", "rotation", "correlation", "fixed")
+        }
+        model = self._model()
+        points = sample.points.reflect(self._flip)
+        features = model.family._features(points)
+        arguments = points, features, sample.labels, max_iter
+        notes: list[Warning] = []
+        if self.method == "mpl":
+            model = model.narrowed(features)
+            estimate = maximum_likelihood(model, *arguments)
+        else:
+            estimate, notes = invert(model, MEASURES[self.method], *arguments)
+        self.copula_ = Rotated(estimate.copula, self.rotation) if self.rotation else estimate.copula
+        self.n_parameters_ = model.size
+        self.params_ = deepcopy(estimate.copula.params)
+        self.loglik_ = float(estimate.loglik)
+        self.n_iter_ = max(estimate.n_iter, 1)
+        self.converged_ = estimate.converged
+        return notes + trouble(model, estimate, points, max_iter)
+
+    def _model(self, sample: Sample | None = None) -> Model:
+        """The fitted model; given the sample, with the bounds that the search had."""
+        settings, dim = self._settings, self.n_features_in_
+        model = Model.of(
+            get_family(settings["family"]), dim, settings["correlation"], settings["fixed"]
+        )
+        if sample is None or settings["method"] != "mpl":
+            return model
+        return model.narrowed(model.family._features(sample.points.reflect(self._flip)))
+
+    @property
+    def _flip(self) -> Array:
+        return flips(self._settings["rotation"], self.n_features_in_)
+
+    def standard_errors(self) -> Params:
+        """Standard errors, laid out like `params_`: 0 where fixed, and NaN on a bound.
+
+        They allow for the estimation of the margins (Theorem 5.2 of Tsukahara, 2020), and stay
+        valid if the family is wrong. With `margins="uniform"`, a column that consists of its own
+        scaled ranks is treated as ranks, and any other as exactly uniform.
+        """
+        check_is_fitted(self)
+        result = self._standard_errors()
+        warn_if_undefined(result)
+        return result
+
+    def _standard_errors(self) -> Params:
+        sample = self._restore(self._columns)
+        model = self._model(sample)
+        x = model.locate(self.params_)
+        errors = two_stage_errors(model, x, sample, self._flip, self._settings["method"])
+        return model.spread(x, errors)
+
+    def _parameter(self, name: str) -> Parameter:
+        parameters = get_family(self._settings["family"])._parameters(self.n_features_in_)
+        return next(p for p in parameters if p.name == name)
+
+    def _entries(self) -> list[Entry]:
+        names = fitted_names(self)
+        entries: list[Entry] = []
+        for name, value in self.params_.items():
+            if np.ndim(value) == 0:
+                entries.append((name, name, ()))
+            elif self._settings["correlation"] != "unstructured" and name in self._model().blocks:
+                entries.append((name, name, (1, 0)))
+            else:
+                pairs = zip(*pair_indices(len(value)), strict=True)
+                entries += [(f"{name}[{names[j]}, {names[i]}]", name, (i, j)) for i, j in pairs]
+        return entries

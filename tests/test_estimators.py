@@ -1,0 +1,260 @@
+"""What holds for every estimator: scikit-learn's contract, hard inputs and storage."""
+
+import datetime
+import io
+import pickle
+import pickletools
+import subprocess
+import sys
+import warnings
+
+import joblib
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.utils import estimator_checks
+
+from skcopula import families as f
+from skcopula.copula import CopulaDensity, CopulaSelector, EmpiricalCopula, ParametricCopula
+from skcopula.dependence import kendall_tau
+from skcopula.exceptions import DataWarning
+from skcopula.families._registry import FAMILIES
+from skcopula.preprocessing import MarginalTransformer
+
+COPULAS = [
+    ParametricCopula(),
+    ParametricCopula("t", "itau", correlation="exchangeable"),
+    ParametricCopula("gumbel", rotation=180),
+    EmpiricalCopula(),
+    EmpiricalCopula("checkerboard"),
+    CopulaSelector(["gaussian", "frank"]),
+    CopulaDensity(),
+    CopulaDensity(ParametricCopula("frank"), "norm", "ml"),
+]
+ESTIMATORS = [
+    *COPULAS,
+    MarginalTransformer(),
+    MarginalTransformer("kde", output_distribution="normal"),
+    MarginalTransformer("norm"),
+]
+each_estimator = pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
+each_copula = pytest.mark.parametrize("estimator", COPULAS, ids=repr)
+
+# The checks fit tiny tables of noise and small integers, about which the estimators rightly warn.
+expected_warnings = pytest.mark.filterwarnings(
+    "ignore::skcopula.exceptions.DataWarning",
+    "ignore::skcopula.exceptions.BoundaryWarning",
+    "ignore::sklearn.exceptions.FitFailedWarning",
+)
+
+
+@pytest.fixture
+def table():
+    X = np.rint(1e5 * f.StudentT(0.5, 3, dim=3).rvs(200, random_state=0))
+    return pd.DataFrame(X, columns=["a", "b", "c"])
+
+
+@expected_warnings
+@estimator_checks.parametrize_with_checks(ESTIMATORS)
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@expected_warnings
+@pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
+@each_estimator
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_dataframe_column_names_consistency",
+        "check_get_feature_names_out_error",
+        "check_transformer_get_feature_names_out",
+        "check_transformer_get_feature_names_out_pandas",
+        "check_set_output_transform",
+        "check_set_output_transform_pandas",
+        "check_set_output_transform_polars",
+        "check_global_output_transform_pandas",
+    ],
+)
+def test_feature_names_and_set_output(estimator, check):
+    getattr(estimator_checks, check)(type(estimator).__name__, estimator)
+
+
+@each_copula
+@pytest.mark.parametrize(
+    ("container", "kind"), [("pandas", pd.DataFrame), ("polars", pl.DataFrame)]
+)
+def test_samples_follow_set_output(estimator, table, container, kind):
+    draws = clone(estimator).set_output(transform=container).fit(table).sample(4)
+    assert isinstance(draws, kind)
+    assert list(draws.columns) == ["a", "b", "c"]
+
+
+def test_a_pipeline_in_a_grid_search():
+    X = np.log(f.Clayton(2).rvs(600, random_state=0))
+    pipeline = make_pipeline(MarginalTransformer(), ParametricCopula(margins="uniform"))
+    grid = {"parametriccopula__family": ["gaussian", "clayton", "frank"]}
+    best = GridSearchCV(pipeline, grid).fit(X).best_estimator_
+    assert_allclose(best[-1].summary(), ParametricCopula("clayton").fit(X).summary())
+    draws = best[:-1].inverse_transform(best[-1].sample(2048, random_state=0, qmc=True))
+    assert_allclose(np.median(draws, axis=0), np.median(X, axis=0), atol=0.01)
+    assert_allclose(kendall_tau(draws), kendall_tau(X), atol=0.04)
+
+
+@each_estimator
+def test_tables_as_people_hold_them(estimator, table):
+    clean = table.to_numpy()
+    locked = clean.copy()
+    locked.flags.writeable = False
+    expected = clone(estimator).fit_transform(clean)
+    for X in [
+        *(table.astype(kind) for kind in ("Int64", "Float64", "int32", "float32", object)),
+        table.set_index(pd.date_range("2020", periods=len(table))[::-1]),
+        pl.DataFrame(table.to_dict("list")),
+        clean.tolist(),
+        clean.astype(">f8"),
+        locked,
+        np.repeat(clean, 2, axis=1)[:, ::2],
+    ]:
+        assert_array_equal(clone(estimator).fit_transform(X), expected)
+
+
+@each_estimator
+def test_unusable_tables_are_named(estimator, table):
+    def with_one(value, kind):
+        return table.assign(b=table["b"].astype(kind).mask(table.index == 7, value))
+
+    today = [datetime.date(2020, 1, 1)] * len(table)
+    for X, message in [
+        (with_one(np.nan, float), r"NaN\) in column 'b', first at row 7"),
+        (with_one(pd.NA, "Int64"), r"NaN\) in column 'b', first at row 7"),
+        (with_one(pd.NA, object), r"NaN\) in column 'b', first at row 7"),
+        (with_one(np.inf, float), "infinite value in column 'b'"),
+        (np.ma.masked_equal(table.to_numpy(), table["b"][7]), r"NaN\) in column 1"),
+        (table.assign(b=3), "constant in column 'b'"),
+        (table.assign(b=table["b"].astype(str)), "numeric, but column 'b'"),
+        (table.assign(b=table["b"].astype("category")), "numeric, but column 'b'"),
+        (table.assign(b=pd.date_range("2020", periods=len(table))), "numeric, but column 'b'"),
+        (table.assign(b=today), "numeric, but column 'b'"),
+        (pl.DataFrame({"a": table["a"].to_numpy(), "b": today}), "numeric, but column 'b'"),
+        ([[1, "2"], [3, "4"]], "numeric, but column 1"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            clone(estimator).fit(X)
+    with pytest.raises(ValueError, match="same order"):
+        clone(estimator).fit(table).transform(table[["b", "a", "c"]])
+
+
+@each_copula
+def test_a_failed_refit_leaves_no_model(estimator, table):
+    model = clone(estimator).fit(table)
+    with pytest.raises(ValueError, match="constant"):
+        model.fit(table.assign(b=3))
+    with pytest.raises(NotFittedError):
+        model.score(table)
+
+
+@each_copula
+def test_heavy_ties_warn_and_ignore_the_order_of_rows(estimator, table, rng):
+    X, results = table.assign(b=table["b"] // 25_000), []
+    for rows in (X, X.iloc[rng.permutation(len(X))]):
+        with pytest.warns(DataWarning, match=r"ties in column 'b' \(4 distinct values"):
+            results.append(clone(estimator).fit(rows).score_samples(X))
+    assert_allclose(*results, atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["mpl", "itau"])
+def test_insurance_losses(read_data, method):
+    X, tables = read_data("loss_alae")[["loss", "alae"]], []
+    for rows in (X, X.sample(frac=1, random_state=0)):
+        with pytest.warns(DataWarning, match="ties in column 'loss'"):
+            tables.append(ParametricCopula("gumbel", method).fit(rows).summary())
+    assert_allclose(*tables, rtol=1e-8)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        *COPULAS,
+        *(ParametricCopula(name, correlation="ar1") for name in FAMILIES),
+        ParametricCopula("frank", "irho"),
+    ],
+    ids=repr,
+)
+def test_a_duplicated_column_is_named(estimator, table, sign):
+    X = table[["a"]].assign(twin=sign * table["a"])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            model = clone(estimator).fit(X)
+        except ValueError as error:
+            caught.append(warnings.WarningMessage(error, UserWarning, "", 0))
+            assert not isinstance(error, np.linalg.LinAlgError)  # noqa: PT017
+        else:
+            assert np.isfinite(model.sample(10, random_state=0)).all()
+    assert "column 'a' and column 'twin' are perfectly dependent" in str(caught[0].message)
+    assert not [w for w in caught if w.category is RuntimeWarning]
+
+
+@pytest.mark.filterwarnings("ignore::skcopula.exceptions.BoundaryWarning")
+def test_fewer_rows_than_columns_warns(rng):
+    with pytest.warns(DataWarning, match="only 9 rows for 12 columns"):
+        ParametricCopula("clayton").fit(rng.normal(size=(9, 12)))
+
+
+@expected_warnings
+@each_copula
+def test_prices_warn(estimator, rng):
+    with pytest.warns(DataWarning, match="as prices or other levels do"):
+        clone(estimator).fit(100 + rng.normal(size=(500, 2)).cumsum(axis=0))
+
+
+def test_sorted_rows_and_zero_returns_do_not_warn(read_data):
+    returns = np.log(read_data("fx_usd").iloc[:, 1:3]).diff().dropna()
+    fits = [ParametricCopula("t").fit(X) for X in (returns, returns.sort_values(list(returns)))]
+    assert fits[0].params_["df"] == pytest.approx(fits[1].params_["df"], rel=1e-6)
+
+
+@each_copula
+def test_units_do_not_matter(estimator, table):
+    draws = [clone(estimator).fit(table * unit).sample(20, 0) / unit for unit in (1, 1e-7)]
+    assert_allclose(*draws, rtol=1e-6)
+
+
+@each_estimator
+def test_stored_models_load_whole_and_name_only_public_paths(estimator, table):
+    model, file = clone(estimator).fit(table), io.BytesIO()
+    joblib.dump(model, file)
+    file.seek(0)
+    loaded = joblib.load(file)
+    assert_array_equal(loaded.transform(table), model.transform(table))
+    if hasattr(model, "summary") and not isinstance(model, CopulaDensity):
+        assert loaded.summary().equals(model.summary())
+    words = {
+        word for _, word, _ in pickletools.genops(pickle.dumps(model)) if isinstance(word, str)
+    }
+    assert not [word for word in words if word.startswith(("skcopula.", "scipy.")) and "._" in word]
+
+
+def test_a_model_from_a_later_release_is_refused():
+    state = ParametricCopula().__getstate__() | {"_skcopula_format": 99}
+    with pytest.raises(ValueError, match="Upgrade skcopula"):
+        ParametricCopula().__setstate__(state)
+
+
+def test_heavy_dependencies_are_imported_only_when_used():
+    code = (
+        "import sys, sklearn; before = set(sys.modules); import skcopula.copula, skcopula.datasets;"
+        "print(*{name.split('.')[0] for name in set(sys.modules) - before})"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, check=True, text=True
+    )
+    assert not {"arch", "matplotlib", "pandas", "statsmodels", "tqdm"} & set(loaded.stdout.split())
