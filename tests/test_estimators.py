@@ -169,6 +169,13 @@ def test_heavy_ties_warn_and_ignore_the_order_of_rows(estimator, table, rng):
     assert_allclose(*results, atol=1e-6)
 
 
+def test_ties_are_found_in_a_long_column():
+    X = f.Frank(3).rvs(40_960, random_state=0)
+    X[1::5, 0] = 0.5
+    with pytest.warns(DataWarning, match="4.0% of pairs tied"):
+        ParametricCopula("frank").fit(X)
+
+
 @pytest.mark.parametrize("method", ["mpl", "itau"])
 def test_insurance_losses(read_data, method):
     X, tables = read_data("loss_alae")[["loss", "alae"]], []

@@ -10,17 +10,18 @@
 typedef struct {
     uint64_t *words;
     int32_t *totals[8];
-    int levels;
+    int64_t levels;
 } sk_counter;
 
 /* An upper bound on the 64-bit words of storage that a counter needs. */
-SK_INLINE int64_t sk_counter_size(int64_t n) { return n / 32 + 80; }
+SK_INLINE int64_t sk_counter_size(int64_t n) { return n / 32 + 88; }
 
 SK_INLINE void sk_counter_reset(sk_counter *c, uint64_t *storage, int64_t n) {
     memset(storage, 0, 8 * sk_counter_size(n));
     c->words = storage;
     c->levels = 0;
-    int32_t *next = (int32_t *)(storage + (n >> 6) + 1);
+    /* One node to a cache line: a load that straddles two cannot be served from the last store. */
+    int32_t *next = (int32_t *)(((uintptr_t)(storage + (n >> 6) + 1) + 63) & ~(uintptr_t)63);
     for (int64_t last = n >> 6; last > 0; last >>= 4) {
         c->totals[c->levels++] = next;
         next += (last | 15) + 1;

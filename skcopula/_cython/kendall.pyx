@@ -10,35 +10,42 @@ from .threads cimport team_size
 from .vecmath cimport vectorized
 
 
-cdef vectorized sweep_distinct(const int32_t* order, const int32_t* rank, Py_ssize_t n,
-                               uint64_t* storage, int64_t* out) noexcept nogil:
+cdef inline const int32_t* gather(const int32_t* values, const int32_t* order, Py_ssize_t n,
+                                  int32_t* out) noexcept nogil:
+    """In a loop of their own the cache misses overlap, instead of waiting for the counter."""
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = values[order[i]]
+    return out
+
+
+cdef vectorized sweep_distinct(const int32_t* y, Py_ssize_t n, uint64_t* storage,
+                               int64_t* out) noexcept nogil:
+    """y holds the ranks of the second variable, in the order of the first."""
     cdef Counter seen
     cdef int64_t concordant = 0
     cdef Py_ssize_t i
-    cdef int32_t y
     reset(&seen, storage, n)
     for i in range(n):
-        y = rank[order[i]]
-        concordant += count_below(&seen, y)
-        insert(&seen, y)
+        concordant += count_below(&seen, y[i])
+        insert(&seen, y[i])
     out[0] = 2 * concordant - <int64_t> n * (n - 1) // 2
 
 
-cdef vectorized sweep_tied(const int32_t* order, const int32_t* x_upto, const int32_t* slot,
-                           const int32_t* below, const int32_t* upto, Py_ssize_t n,
-                           uint64_t* storage, int64_t* out) noexcept nogil:
+cdef vectorized sweep_tied(const int32_t* x_upto, const int32_t* slot, const int32_t* below,
+                           const int32_t* upto, Py_ssize_t n, uint64_t* storage,
+                           int64_t* out) noexcept nogil:
     """Rows tied in x are all counted before any is inserted, so they never meet each other."""
     cdef Counter seen
     cdef int64_t balance = 0
-    cdef Py_ssize_t i, row, stop, start = 0
+    cdef Py_ssize_t i, stop, start = 0
     reset(&seen, storage, n)
     while start < n:
-        stop = x_upto[order[start]]
+        stop = x_upto[start]
         for i in range(start, stop):
-            row = order[i]
-            balance += count_below(&seen, below[row]) - (start - count_below(&seen, upto[row]))
+            balance += count_below(&seen, below[i]) - (start - count_below(&seen, upto[i]))
         for i in range(start, stop):
-            insert(&seen, slot[order[i]])
+            insert(&seen, slot[i])
         start = stop
     out[0] = balance
 
@@ -52,17 +59,22 @@ def concordance(const int32_t[:, ::1] order, const int32_t[:, ::1] below,
     order, below and upto come from `tie_groups`; slot is the inverse of order, and tied marks the
     variables that have ties.
     """
-    cdef Py_ssize_t n = order.shape[1], pairs = first.shape[0], k, x, y
+    cdef Py_ssize_t n = order.shape[1], pairs = first.shape[0], k, x, y, t
     cdef int threads = team_size(pairs, 4.0 * n)
     cdef uint64_t[:, ::1] storage = np.empty((threads, counter_size(n)), dtype=np.uint64)
+    cdef int32_t[:, :, ::1] spare = np.empty((threads, 4, n), dtype=np.int32)
+    cdef const int32_t* rows
     result = np.zeros(pairs, dtype=np.int64)
     cdef int64_t[::1] out = result
     if n:
         for k in prange(pairs, nogil=True, schedule="dynamic", num_threads=threads):
-            x, y = first[k], second[k]
+            x, y, t = first[k], second[k], threadid()
+            rows = &order[x, 0]
+            gather(&slot[y, 0], rows, n, &spare[t, 0, 0])
             if tied[x] or tied[y]:
-                sweep_tied(&order[x, 0], &upto[x, 0], &slot[y, 0], &below[y, 0], &upto[y, 0], n,
-                           &storage[threadid(), 0], &out[k])
+                sweep_tied(gather(&upto[x, 0], rows, n, &spare[t, 1, 0]), &spare[t, 0, 0],
+                           gather(&below[y, 0], rows, n, &spare[t, 2, 0]),
+                           gather(&upto[y, 0], rows, n, &spare[t, 3, 0]), n, &storage[t, 0], &out[k])
             else:
-                sweep_distinct(&order[x, 0], &slot[y, 0], n, &storage[threadid(), 0], &out[k])
+                sweep_distinct(&spare[t, 0, 0], n, &storage[t, 0], &out[k])
     return result

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._persistence import StoredEstimator
 from .._points import Points, inside
+from .._threads import serial_blas
 from .._typing import Array, Seed, Table
 from .._validation import check_count, column_names, fitted_names, read_columns, read_transformed
 from ..families import Copula
@@ -99,6 +100,7 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
             warnings.warn(warning, stacklevel=3)
         return self
 
+    @serial_blas()
     def _fit_sample(self, sample: Sample) -> list[Warning]:
         """Fit on margins that are already learned, perhaps by another estimator."""
         share_features(sample.margins, self)

@@ -62,29 +62,40 @@ class JointLikelihood:
             value += copula_value
         if not np.isfinite(value):
             return -np.inf, np.full(x.size, np.nan)
-        by_margins = self._margin_scores(x, sample.points).sum(axis=1)
+        own, shifts = self._margin_slopes(x)
+        by_margins = (own + self._through_copula(x, sample.points) * shifts).sum(axis=1)
         return value / n, np.append(gradient, by_margins) / n
 
-    def _margin_scores(self, x: Array, points: Points) -> Array:
-        first, offsets = self.split(x)
-        copula, parts = self.model.copula(first), []
-        for j, margin in self.margins.items():
-            column = self.sample.columns[j]
-            slopes = logit_slopes(lambda p: copula._logpdf(p.reflect(self.flip)), points, j)
-            through_copula = slopes * margin._logit_slopes(column, offsets[j])
-            parts.append(margin._scores(column, offsets[j]) + through_copula)
-        return np.vstack(parts)
+    def _margin_slopes(self, x: Array) -> tuple[Array, Array]:
+        """In each margin coordinate, the derivatives of its log density and its logit(cdf)."""
+        offsets, columns = self.split(x)[1], self.sample.columns
+        return (
+            np.vstack([m._scores(columns[j], offsets[j]) for j, m in self.margins.items()]),
+            np.vstack([m._logit_slopes(columns[j], offsets[j]) for j, m in self.margins.items()]),
+        )
+
+    def _through_copula(self, x: Array, points: Points) -> Array:
+        """For each margin coordinate, the copula's derivative in the logit of its variable."""
+        copula = self.model.copula(self.split(x)[0])
+        slopes = [
+            logit_slopes(lambda p: copula._logpdf(p.reflect(self.flip)), points, j)
+            for j in self.margins
+        ]
+        return np.repeat(slopes, [len(m.estimated) for m in self.margins.values()], axis=0)
 
     @quiet
     def errors(self, first: Array) -> Array:
         """The standard errors of all coordinates, at a maximum with these model coordinates."""
-        x = self.extend(first)
+        x, sample = self.extend(first), self.sample
+        own, shifts = self._margin_slopes(x)
+        factors = np.vstack([np.ones((first.size, sample.points.n)), shifts])
 
-        def scores(points: Points) -> Array:
+        def slopes(points: Points) -> Array:
             by_copula = self.model.scores(first, points.reflect(self.flip))
-            return np.vstack([by_copula, self._margin_scores(x, points)])
+            return np.vstack([by_copula, self._through_copula(x, points)])
 
-        rows = corrected(scores, self.sample, set(range(self.model.dim)) - set(self.margins))
+        rows = corrected(slopes, sample, set(range(self.model.dim)) - set(self.margins), factors)
+        rows[first.size :] += own
         informative = np.isfinite(rows).all(axis=1) & (rows.std(axis=1) > 1e-4)
         regular = self.extend(self.model.interior(first), True).astype(bool) & informative
         steps = self.extend(central_steps(self.model, first), 1e-4)

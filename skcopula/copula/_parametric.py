@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._parameter import Parameter
 from .._summary import Entry, LikelihoodMixin
+from .._threads import serial_blas
 from .._typing import Array, Params
 from .._validation import check_choice, check_count, fitted_names
 from ..families import Rotated, get_family
@@ -154,6 +155,7 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         warn_if_undefined(result)
         return result
 
+    @serial_blas()
     def _standard_errors(self) -> Params:
         sample = self._restore(self._columns)
         model = self._model(sample)

@@ -12,10 +12,11 @@ from .._typing import Array
 from .._validation import labels_of
 from ..dependence._ranks import rank
 from ..exceptions import DataWarning
-from ..preprocessing import EmpiricalMargin, MarginalTransformer
+from ..preprocessing import MarginalTransformer
 
 # The share of a column's pairs of rows that may be tied before a fit warns.
 HEAVY_TIES = 0.01
+_GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fall in step with no period in the data
 
 
 @dataclass(frozen=True)
@@ -52,14 +53,12 @@ class Sample:
 
     def _ties(self) -> str | None:
         n, heavy = self.points.n, []
-        for margin, x, label in zip(self.margins.margins_, self.columns, self.labels, strict=True):
-            values = margin.values if isinstance(margin, EmpiricalMargin) else np.sort(x)
-            changes = values[1:] != values[:-1]
-            if changes.all():
-                continue
-            sizes = np.diff(np.flatnonzero(np.concatenate([[True], changes, [True]])))
-            if (share := (sizes * (sizes - 1.0)).sum() / (n * (n - 1))) > HEAVY_TIES:
-                heavy.append(f"{label} ({len(sizes)} distinct values, {share:.1%} of pairs tied)")
+        # Sorting a long column would be a fifth of a fit, so a scattered sample screens it first.
+        screen = (np.arange(4096) * _GOLDEN % 1 * n).astype(int) if n > 20_000 else slice(None)
+        for x, label in zip(self.columns, self.labels, strict=True):
+            if _tied_share(x[screen]) > HEAVY_TIES / 4 and (share := _tied_share(x)) > HEAVY_TIES:
+                distinct = len(np.unique(x))
+                heavy.append(f"{label} ({distinct} distinct values, {share:.1%} of pairs tied)")
         if not heavy:
             return None
         return (
@@ -98,3 +97,9 @@ class Sample:
             "autocorrelation above 0.95, as prices or other levels do. A copula needs independent "
             "rows: use returns or residuals."
         )
+
+
+def _tied_share(x: Array) -> float:
+    values, n = np.sort(x), len(x)
+    sizes = np.diff(np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]])))
+    return (sizes * (sizes - 1.0)).sum() / (n * (n - 1))

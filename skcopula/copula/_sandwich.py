@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from .._chunks import chunks
 from .._optimize import jacobian
 from .._points import Points
 from .._typing import Array
@@ -19,20 +20,31 @@ _NUDGE = 1e-5
 
 def logit_slopes(function: Callable[[Points], Array], points: Points, j: int) -> Array:
     """The derivative of a function of each point in the logit of variable j."""
-    up, down = (points.replace(j, points[j].nudge(step)) for step in (_NUDGE, -_NUDGE))
-    return (function(up) - function(down)) / (2 * _NUDGE)
+    parts = []
+    for part in chunks(points.n, points.dim, budget=2**16):
+        some = points[:, part]
+        up, down = (some.replace(j, some[j].nudge(step)) for step in (_NUDGE, -_NUDGE))
+        parts.append((function(up) - function(down)) / (2 * _NUDGE))
+    return np.concatenate(parts, axis=-1)
 
 
-def corrected(scores: Callable[[Points], Array], sample: Sample, variables: Iterable[int]) -> Array:
+def corrected(
+    scores: Callable[[Points], Array],
+    sample: Sample,
+    variables: Iterable[int],
+    factors: Array | float = 1,
+) -> Array:
     """Each row's scores, plus what it does to their mean through the margins of these variables.
+
+    `factors` multiplies the scores, and does not depend on those variables.
 
     With empirical margins this is the variable in Theorem 5.2 of Tsukahara (2020); with parametric
     ones it gives the Godambe information of the two-stage fit.
     """
     points = sample.points
-    total = scores(points)
+    total = factors * scores(points)
     for j in variables:
-        slopes = logit_slopes(scores, points, j)
+        slopes = factors * logit_slopes(scores, points, j)
         total += sample.margins.margins_[j]._correction(sample.columns[j], points[j], slopes)
     return total
 
@@ -80,7 +92,6 @@ def two_stage_errors(model: Model, x: Array, sample: Sample, flip: Array, method
     if x.size == 0:
         return x
     points = sample.points.reflect(flip)
-    features = model.family._features(points)
     name = None if method == "mpl" else _inversion.inverted(model)
     matched = 0 if name is None else model.blocks[name].size  # these coordinates come first
 
@@ -93,6 +104,8 @@ def two_stage_errors(model: Model, x: Array, sample: Sample, flip: Array, method
         pairs = zip(*pair_indices(model.dim), strict=True)
         effects = [_inversion.influence(_inversion.MEASURES[method], points, *p) for p in pairs]
         rows[:matched] = model.blocks[name].pool(np.array(effects))
+
+    features = model.family._features(points)
 
     def equations(at: Array) -> Array:
         values = model.loglik(at, features)[1] / points.n if matched < x.size else np.empty(x.size)

@@ -44,8 +44,12 @@ class Gumbel(Archimedean):
 
     @classmethod
     def _features(cls, points: Points) -> Array:
-        x = -points.log()
-        return np.vstack([logarithm(x), x.sum(axis=0)])
+        features = np.zeros((points.dim + 1, points.n))
+        for j in range(points.dim):
+            x = -points[j].log()
+            features[j] = logarithm(x)
+            features[-1] += x
+        return features
 
     def _log_density(self, features: Array) -> Array:
         rows = gumbel.log_density(features, self.theta, _polynomials.gumbel(self.dim, self.theta))

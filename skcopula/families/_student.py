@@ -16,7 +16,7 @@ from .._typing import Array, Params
 from ._base import lower_bound
 from ._elliptical import CORR, Elliptical, NormalScores
 from ._parametric import Derivatives
-from ._quadrature import NODES, WEIGHTS
+from ._quadrature import NODES, SQUARE_WEIGHTS
 from ._student_margin import compressed_quantiles, quantiles, tail_probabilities
 
 _DF = Parameter("df", "[0.1, inf)", (0.5, 1000), DEGREES)
@@ -144,14 +144,13 @@ def _rho_curve(df: float) -> Chebyshev:
     """
 
     def beta_nodes(a: float, b: float) -> Points:
-        nodes = NODES[1::2]
-        return Points(betaincinv(a, b, nodes.u), betaincinv(b, a, nodes.ubar)).off_boundary()
+        return Points(betaincinv(a, b, NODES.u), betaincinv(b, a, NODES.ubar)).off_boundary()
 
     shape = min(df, 1e9) / 2
     first, split = beta_nodes(shape, 2 * shape)[:, None], beta_nodes(shape, shape)
     second, third = first.ubar * split.u, first.ubar * split.ubar
     k = np.sqrt(second / (first.u + second) * (third / (first.u + third))).ravel()
-    weights = 4 * np.outer(WEIGHTS[1::2], WEIGHTS[1::2]).ravel()
+    k, weights = k[SQUARE_WEIGHTS > 1e-16], SQUARE_WEIGHTS[SQUARE_WEIGHTS > 1e-16]
 
     def rho(x: Array) -> Array:
         return 6 / np.pi * (np.arcsin(np.outer(np.cos(x**2), k)) * weights).sum(axis=1)

@@ -87,8 +87,9 @@ def test_intervals_cover(family, truth, method):
 
 def test_memory_is_linear():
     X = f.Gumbel(2).rvs(100_000, random_state=0)
-    model = ParametricCopula("gumbel").fit(X)
     tracemalloc.start()
+    model = ParametricCopula("gumbel").fit(X)
+    assert tracemalloc.get_traced_memory()[0] < 2.5 * X.nbytes
     model.standard_errors()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
