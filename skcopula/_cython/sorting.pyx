@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from .threads cimport team_size
-from .vecmath cimport BLOCK, bits
+from .vecmath cimport BLOCK, bits, prefetch
 
 cdef enum:
     DIGIT = 11
@@ -88,11 +88,15 @@ cdef void sort(const double* x, uint64_t* words, uint64_t* spare, Py_ssize_t n,
             word = source[i]
             digit = word >> (32 + DIGIT * level) & (BINS - 1)
             target[counts[level][digit]] = word
+            prefetch(target + counts[level][digit] + 8)
             counts[level][digit] += 1
         source, target = target, source
 
     i = 0
     while i < n:
+        if i + 64 < n and words[i + 63] >> 32 == words[i + 64] >> 32:
+            prefetch(x + <uint32_t> words[i + 63])
+            prefetch(x + <uint32_t> words[i + 64])
         stop = i + 1
         while stop < n and words[stop] >> 32 == words[i] >> 32:
             stop += 1
@@ -127,6 +131,7 @@ cdef void rank_one(const double* x, double* out, uint64_t* words, Py_ssize_t n, 
     while start < n:
         stop = end_of_ties(words, start, n)
         for i in range(start, stop):
+            prefetch(doubled + <uint32_t> words[min(i + 24, n - 1)])
             doubled[<uint32_t> words[i]] = <uint32_t> (
                 start + 1 + stop if ties == AVERAGE
                 else 2 * start + 2 if ties == LOWEST

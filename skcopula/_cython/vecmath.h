@@ -21,8 +21,10 @@
 
 #if defined(__GNUC__)
 #define SK_INLINE static inline __attribute__((always_inline))
+#define sk_prefetch(address) __builtin_prefetch(address)
 #else
 #define SK_INLINE static __forceinline
+#define sk_prefetch(address) ((void)0)
 #endif
 
 /* log 2 in two parts; the first has 32 bits, so its product with an exponent is exact. */

@@ -14,6 +14,7 @@ cdef extern from "vecmath.h" nogil:
     double dot "sk_dot" (const double*, const double*, int64_t) noexcept
     uint64_t bits "sk_bits" (double) noexcept
     int popcount "sk_popcount" (uint64_t) noexcept
+    void prefetch "sk_prefetch" (const void*) noexcept
 
     double fabs(double) noexcept
     double sqrt(double) noexcept
