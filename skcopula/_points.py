@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
-from ._cython.elementary import logarithm
+from ._cython.elementary import logarithm, one_minus_exp
 from ._typing import Array
 
 TINY = 1e-300
@@ -31,7 +31,7 @@ class Points:
 
     @classmethod
     def from_log(cls, log_u: Array) -> "Points":
-        return cls(np.exp(log_u), -np.expm1(log_u))
+        return cls(np.exp(log_u), one_minus_exp(log_u))
 
     @classmethod
     def from_logit(cls, logit: Array) -> "Points":

@@ -17,14 +17,10 @@ if TYPE_CHECKING:
 Entry = tuple[str, str, tuple[int, ...]]
 
 
-class LikelihoodMixin(ABC):
-    """Intervals, a summary and information criteria, from estimates and their standard errors."""
+class SummaryMixin(ABC):
+    """Intervals and a summary, from estimates and their standard errors."""
 
     params_: Params
-    n_parameters_: int
-
-    @abstractmethod
-    def score_samples(self, X: Table) -> Array: ...
 
     @abstractmethod
     def standard_errors(self) -> Params: ...
@@ -63,15 +59,6 @@ class LikelihoodMixin(ABC):
             dtype=float,
         )
 
-    def aic(self, X: Table) -> float:
-        """Akaike's information criterion on X. Lower is better."""
-        return aic(self.score_samples(X).sum(), self.n_parameters_)
-
-    def bic(self, X: Table) -> float:
-        """The Bayesian information criterion on X. Lower is better."""
-        scores = self.score_samples(X)
-        return bic(scores.sum(), self.n_parameters_, len(scores))
-
     def _intervals(self, errors: Params, level: float) -> dict[str, tuple[Any, Any]]:
         z = ndtri((1 + check_between("level", level, 0, 1)) / 2)
         intervals = {}
@@ -84,6 +71,24 @@ class LikelihoodMixin(ABC):
             lower, upper = np.where(np.equal(error, 0), estimate, ends)
             intervals[name] = (lower, upper) if estimate.ndim else (float(lower), float(upper))
         return intervals
+
+
+class LikelihoodMixin(SummaryMixin):
+    """Adds information criteria, for a model that gives each row of X a log-likelihood."""
+
+    n_parameters_: int
+
+    @abstractmethod
+    def score_samples(self, X: Table) -> Array: ...
+
+    def aic(self, X: Table) -> float:
+        """Akaike's information criterion on X. Lower is better."""
+        return aic(self.score_samples(X).sum(), self.n_parameters_)
+
+    def bic(self, X: Table) -> float:
+        """The Bayesian information criterion on X. Lower is better."""
+        scores = self.score_samples(X)
+        return bic(scores.sum(), self.n_parameters_, len(scores))
 
 
 def aic(loglik: float, n_parameters: float) -> float:

@@ -24,6 +24,14 @@ def fitted_names(estimator: Any) -> list[Any]:
     return list(getattr(estimator, "feature_names_in_", range(estimator.n_features_in_)))
 
 
+def share_features(source: Any, target: Any) -> Any:
+    """Give target the feature count and names that source was fitted with."""
+    target.n_features_in_ = source.n_features_in_
+    if hasattr(source, "feature_names_in_"):
+        target.feature_names_in_ = source.feature_names_in_
+    return target
+
+
 def labels_of(names: Sequence[Any]) -> list[str]:
     """How messages refer to the columns."""
     return [f"column {name!r}" for name in names]

@@ -1,11 +1,12 @@
-"""Vectorised logarithms of whole arrays."""
+"""Vectorised logarithms of whole arrays, and their relatives that keep small results exact."""
 
 import numpy as np
 
 from cython.parallel cimport prange
 
+from .blocks cimport BlockFunction, run
 from .threads cimport team_size
-from .vecmath cimport BLOCK, fmax, log, vectorized
+from .vecmath cimport BLOCK, exp, expm1, fabs, fmax, fmin, log, log1p, vectorized
 
 
 cdef vectorized log_block(const double* x, const double* xbar, double* out,
@@ -30,3 +31,67 @@ def logarithm(x, complement=None):
         log_block(&values[b * BLOCK], &complements[b * BLOCK] if corrected else NULL,
                   &out[b * BLOCK], min(BLOCK, n - b * BLOCK))
     return result
+
+
+cdef object each(BlockFunction function, x):
+    return run(function, np.reshape(x, (1, -1)), 1, [0]).reshape(np.shape(x))[()]
+
+
+cdef inline double keep_nan(double x, double result) noexcept nogil:
+    return result if x == x else x
+
+
+cdef inline double log_complement(double x) noexcept nogil:
+    """log(1 - exp(x)) for x <= 0. The second term restores what rounding near 1 lost."""
+    cdef double rest = -expm1(x)
+    return log(rest) + ((1 - rest) - exp(x) if rest > 0.5 else 0) / fmax(rest, 0.5)
+
+
+cdef vectorized softplus_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                               Py_ssize_t size, const double* parameters) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[i] = keep_nan(x[i], fmax(x[i], 0) + log1p(exp(-fabs(x[i]))))
+
+
+cdef vectorized log1mexp_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                               Py_ssize_t size, const double* parameters) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[i] = keep_nan(x[i], log_complement(fmin(x[i], 0)))
+
+
+cdef vectorized log_abs_expm1_block(const double* x, double* out, Py_ssize_t stride,
+                                    Py_ssize_t rows, Py_ssize_t size,
+                                    const double* parameters) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[i] = keep_nan(x[i], fmax(x[i], 0) + log_complement(-fabs(x[i])))
+
+
+cdef vectorized one_minus_exp_block(const double* x, double* out, Py_ssize_t stride,
+                                    Py_ssize_t rows, Py_ssize_t size,
+                                    const double* parameters) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[i] = keep_nan(x[i], 0 - expm1(x[i]))
+
+
+def softplus(x):
+    """log(1 + exp(x))."""
+    return each(softplus_block, x)
+
+
+def log1mexp(x):
+    """log(1 - exp(x)); -inf for x >= 0."""
+    return each(log1mexp_block, x)
+
+
+def log_abs_expm1(x):
+    """log |exp(x) - 1|."""
+    return each(log_abs_expm1_block, x)
+
+
+def one_minus_exp(x):
+    """1 - exp(x), for x up to 709."""
+    return each(one_minus_exp_block, x)

@@ -12,7 +12,14 @@ from .._persistence import StoredEstimator
 from .._points import Points, inside
 from .._threads import serial_blas
 from .._typing import Array, Seed, Table
-from .._validation import check_count, column_names, fitted_names, read_columns, read_transformed
+from .._validation import (
+    check_count,
+    column_names,
+    fitted_names,
+    read_columns,
+    read_transformed,
+    share_features,
+)
 from ..families import Copula
 from ..families._base import with_exact_ends
 from ..preprocessing import MarginalTransformer
@@ -118,11 +125,3 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         """The training sample, from its stored columns."""
         points = self.margins_._to_points(columns, training=True)
         return Sample(columns, points, self.margins_, fitted_names(self))
-
-
-def share_features(source: Any, target: Any) -> Any:
-    """Give target the feature count and names that source was fitted with."""
-    target.n_features_in_ = source.n_features_in_
-    if hasattr(source, "feature_names_in_"):
-        target.feature_names_in_ = source.feature_names_in_
-    return target

@@ -1,5 +1,19 @@
-"""Loaders for the data inside our dependencies."""
+"""Loaders for the data inside our dependencies, and simulators."""
 
 from ._market import load_market_returns
+from ._survival import (
+    make_dependent_censoring,
+    make_event_history,
+    make_joint_frailty,
+    make_paired_times,
+    make_shared_frailty,
+)
 
-__all__ = ["load_market_returns"]
+__all__ = [
+    "load_market_returns",
+    "make_dependent_censoring",
+    "make_event_history",
+    "make_joint_frailty",
+    "make_paired_times",
+    "make_shared_frailty",
+]

@@ -7,6 +7,7 @@ import numpy as np
 from .._points import Points
 from .._solve import solve_increasing
 from .._typing import Array
+from ._logspace import logaddexp
 from ._parametric import ParametricFamily
 from ._quadrature import NODES, SQUARE_NODES, SQUARE_WEIGHTS, WEIGHTS
 
@@ -54,6 +55,15 @@ class Archimedean(ParametricFamily):
             variables.append(self._psi(s))
             given = np.logaddexp(given, s)
         return Points.stack(variables)
+
+    def _log_partial(self, points: Points, first: bool, second: bool) -> Array:
+        if first and second:
+            return self._logpdf(points)
+        s = self._log_phi(points)
+        total = logaddexp(s[0], s[1])
+        if first or second:
+            return self._log_derivative(1, total) - self._log_derivative(1, s[int(second)])
+        return self._psi(total).log()
 
     def _log_hazard(self, k: int, s: Array) -> Array:
         """The log of the rate at which log |psi^(k)| falls in t."""

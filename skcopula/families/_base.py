@@ -10,7 +10,7 @@ import numpy as np
 
 from .._chunks import chunks
 from .._persistence import Immutable
-from .._points import Points, inside
+from .._points import TINY, Points, inside
 from .._random import generator, uniforms
 from .._typing import Array, Seed, Table
 from .._validation import (
@@ -62,7 +62,7 @@ class Copula(Immutable, ABC):
     def _pair(self, first: int, second: int) -> "Copula":
         """The copula of two of the variables, in this order."""
 
-    # It overrides these where it knows better. The last three are asked only in two dimensions.
+    # It overrides these where it knows better. The last four are asked only in two dimensions.
 
     def _sample(self, n: int, rng: np.random.Generator, qmc: bool) -> Array:
         return self._inverse_rosenblatt(Points.of(uniforms(self.dim, n, rng, qmc))).u
@@ -82,6 +82,15 @@ class Copula(Immutable, ABC):
         if self.dim == 2:
             self._refine_small(total, points, flip)
         return total
+
+    def _log_partial(self, points: Points, first: bool, second: bool) -> Array:
+        """The log of the cdf, differentiated in the marked variables: a censored likelihood."""
+        if first and second:
+            return self._logpdf(points)
+        if second:
+            return self._pair(1, 0)._log_partial(points[::-1], True, False)
+        value = self._rosenblatt(points).u[1] if first else self._orthant(points)
+        return np.log(np.maximum(value, TINY))
 
     def _tail_limit(self, flip: Array) -> float:
         """Tail dependence in the corner that is at 1 in the variables that flip marks."""

@@ -4,25 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from .._cython.elementary import log1mexp, log_abs_expm1, softplus
 from .._typing import Array
+
+__all__ = ["log1mexp", "log_abs_expm1", "softplus"]
 
 _NEGLIGIBLE = -37.0  # below this, 1 + exp(x) rounds to 1
 
 
-def softplus(x: Any) -> Array:
-    """log(1 + exp(x))."""
-    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
-
-
-def log1mexp(x: Any) -> Array:
-    """log(1 - exp(x)); -inf for x >= 0."""
-    x = np.minimum(x, 0)
-    return np.where(x > -0.7, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
-
-
-def log_abs_expm1(x: Any) -> Array:
-    """log |exp(x) - 1|."""
-    return np.maximum(x, 0) + log1mexp(-np.abs(x))
+def logaddexp(x: Array, y: Array) -> Array:
+    """log(exp(x) + exp(y)), several times faster than NumPy's."""
+    return np.maximum(x, y) + softplus(np.fmin(-np.abs(x - y), 0))
 
 
 def log_hazard(log_p: Any) -> Array:

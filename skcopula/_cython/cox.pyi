@@ -1,0 +1,3 @@
+from .._typing import Array
+
+def univariate_cox(x: Array, steps: Array) -> Array: ...

@@ -1,0 +1,98 @@
+"""One Cox regression for each of many columns, vectorised across the columns."""
+
+import numpy as np
+
+from .blocks cimport fill, run
+from .vecmath cimport BLOCK, exp, fmax, fmin, vectorized
+
+cdef double LIMIT = 600  # on a coefficient; a column's range is 1, so no exponential overflows
+
+
+cdef vectorized derivatives(const double* x, Py_ssize_t stride, Py_ssize_t size,
+                            const double* steps, Py_ssize_t count, const double* coef,
+                            double* score, double* information) noexcept nogil:
+    # Sums of weights, and of weights times x and x^2: over the risk set, and over its tied events.
+    cdef double risk[3][BLOCK]
+    cdef double tied[3][BLOCK]
+    cdef double weight, value, sign, event, share, mean
+    cdef const double* row
+    cdef Py_ssize_t i, j, k, closing
+    fill(&risk[0][0], 0, 3 * BLOCK)
+    fill(&tied[0][0], 0, 3 * BLOCK)
+    fill(score, 0, size)
+    fill(information, 0, size)
+    for k in range(count):
+        row = x + <Py_ssize_t> steps[3 * k] * stride
+        sign = -1 if steps[3 * k + 1] < 0 else 1
+        event = fmax(steps[3 * k + 1], 0)
+        for i in range(size):
+            value = row[i]
+            weight = sign * exp(coef[i] * value)
+            risk[0][i] += weight
+            risk[1][i] += weight * value
+            risk[2][i] += weight * value * value
+            tied[0][i] += event * weight
+            tied[1][i] += event * weight * value
+            tied[2][i] += event * weight * value * value
+            score[i] += event * value
+        closing = <Py_ssize_t> steps[3 * k + 2]
+        for j in range(closing):
+            share = j / <double> closing
+            for i in range(size):
+                weight = 1 / (risk[0][i] - share * tied[0][i])
+                mean = (risk[1][i] - share * tied[1][i]) * weight
+                score[i] -= mean
+                information[i] += (risk[2][i] - share * tied[2][i]) * weight - mean * mean
+        if closing:
+            for j in range(3):
+                fill(tied[j], 0, size)
+
+
+cdef void cox_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                    Py_ssize_t size, const double* parameters) noexcept nogil:
+    """Newton's method, inside a bracket that the sign of the score shrinks."""
+    cdef double score[BLOCK]
+    cdef double information[BLOCK]
+    cdef double low[BLOCK]
+    cdef double high[BLOCK]
+    cdef bint done[BLOCK]
+    cdef double step, reach
+    cdef Py_ssize_t i, iteration, pending = size
+    for i in range(size):
+        out[i], low[i], high[i], done[i] = 0, -LIMIT, LIMIT, False
+    fill(out + stride, 0, size)
+    for iteration in range(100):
+        derivatives(x, stride, size, parameters + 1, <Py_ssize_t> parameters[0], out, score,
+                    information)
+        for i in range(size):
+            if done[i]:
+                continue
+            if information[i] > 1e-11:
+                step = score[i] / information[i]
+                if step * score[i] < 1e-11:
+                    out[stride + i], done[i] = information[i], True
+                    out[i] += step
+                    pending -= 1
+                    continue
+                if step > 0:
+                    low[i] = out[i]
+                else:
+                    high[i] = out[i]
+                reach = 4 + fmax(out[i], -out[i])
+                out[i] += fmin(fmax(step, -reach), reach)
+                if not low[i] < out[i] < high[i]:
+                    out[i] = (low[i] + high[i]) / 2
+            else:  # the likelihood is flat: the column says nothing, or its coefficient is infinite
+                done[i] = True
+                pending -= 1
+        if pending == 0:
+            break
+
+
+def univariate_cox(x, steps):
+    """The coefficient and its information for each column of x, which is centred with range 1.
+
+    Each of the (m, 3) steps holds a row of x; -1 if it leaves the risk set, 0 if it joins, and 1 if
+    it joins with an event; and the number of tied events that it completes.
+    """
+    return run(cox_block, x, 2, np.append(len(steps), steps))

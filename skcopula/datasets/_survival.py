@@ -1,0 +1,245 @@
+"""Simulators for the survival models.
+
+Covariates are standard normal, one column for each coefficient.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._parameter import Parameter
+from .._points import Points
+from .._random import generator, uniforms
+from .._typing import Array, Seed
+from .._validation import check_choice, check_count
+from ..families import Clayton, Copula, Gaussian, Independence
+from ..families._logspace import log_gamma_draws
+from ..survival import (
+    competing_risks_target,
+    event_history_target,
+    paired_target,
+    semicompeting_target,
+    survival_target,
+)
+from ..survival._location_scale import DURATIONS, OUTCOMES
+
+
+def make_joint_frailty(
+    n_samples: int = 1000,
+    copula: Copula | None = None,
+    *,
+    n_clusters: int | None = 20,
+    eta: float = 0.5,
+    alpha: float = 1.0,
+    coef_nonterminal: Any = (0.5, -0.5),
+    coef_terminal: Any = (0.3, 0.0),
+    shape: tuple[float, float] = (1.0, 1.5),
+    scale: tuple[float, float] = (1.0, 2.0),
+    follow_up: float = 5.0,
+    max_entry: float = 0.0,
+    competing: bool = False,
+    random_state: Seed = None,
+) -> tuple[Array, Array]:
+    """Simulate the model of `JointFrailtyCopula`, with Weibull baselines.
+
+    Parameters
+    ----------
+    n_samples : int, default=1000
+    copula : Copula, default=Clayton(2.0)
+    n_clusters : int or None, default=20
+        Patients are dealt to them in turn. None means no clusters and no frailty.
+    eta, alpha : float
+    coef_nonterminal, coef_terminal : array-like of shape (d,)
+    shape, scale : pair of floats
+        Of the nonterminal and the terminal baseline, at X = 0.
+    follow_up : float, default=5
+        Censoring comes a uniform time of up to this after entry. It may be infinite.
+    max_entry : float, default=0
+        Entry is uniform up to this. Patients with an earlier event are left out, so fewer than
+        `n_samples` remain.
+    competing : bool, default=False
+        Whether follow-up ends at the first event.
+    random_state : int, Generator or RandomState, optional
+
+    Returns
+    -------
+    X : ndarray of shape (n, d)
+    y : as from `semicompeting_target`, or with `competing` from `competing_risks_target`
+    """
+    rng = generator(random_state)
+    X, risks = _covariates(n_samples, rng, coef_nonterminal, coef_terminal)
+    cluster, w = _frailties(n_samples, n_clusters, eta, rng)
+    risks += np.outer([1, Parameter("alpha").check(alpha, "The simulator")], w)
+    first, last = _weibull(_draw(copula, Clayton(2.0), n_samples, rng), risks, shape, scale)
+    entry, end = _window(n_samples, max_entry, follow_up, rng)
+    time, extras = np.minimum(first, last), {"entry": entry if max_entry else None}
+    kept = time > entry
+    extras = {k: v[kept] for k, v in (extras | {"cluster": cluster}).items() if v is not None}
+    first, last, time, end = (part[kept] for part in (first, last, time, end))
+    if competing:
+        cause = (time <= end) * (1 + (last < first))
+        return X[kept], competing_risks_target(np.minimum(time, end), cause, **extras)
+    stop = np.minimum(last, end)
+    y = semicompeting_target(np.minimum(first, stop), first <= stop, stop, last <= end, **extras)
+    return X[kept], y
+
+
+def make_shared_frailty(
+    n_samples: int = 1000,
+    *,
+    n_clusters: int | None = 20,
+    eta: float = 0.5,
+    coef: Any = (0.5, -0.5),
+    shape: float = 1.5,
+    scale: float = 2.0,
+    follow_up: float = 5.0,
+    max_entry: float = 0.0,
+    random_state: Seed = None,
+) -> tuple[Array, Array]:
+    """Simulate X and y for `SharedFrailty`. See `make_joint_frailty` for the arguments."""
+    rng = generator(random_state)
+    X, risks = _covariates(n_samples, rng, coef)
+    cluster, w = _frailties(n_samples, n_clusters, eta, rng)
+    (time,) = _weibull(uniforms(1, n_samples, rng), risks + w, shape, scale)
+    entry, end = _window(n_samples, max_entry, follow_up, rng)
+    kept = time > entry
+    return X[kept], survival_target(
+        np.minimum(time, end)[kept],
+        (time <= end)[kept],
+        None if cluster is None else cluster[kept],
+        entry=entry[kept] if max_entry else None,
+    )
+
+
+def make_paired_times(
+    n_samples: int = 1000,
+    copula: Copula | None = None,
+    *,
+    coef_first: Any = (0.5, -0.5),
+    coef_second: Any = (0.3, 0.0),
+    shape: tuple[float, float] = (1.0, 1.5),
+    scale: tuple[float, float] = (1.0, 2.0),
+    follow_up: float = 5.0,
+    random_state: Seed = None,
+) -> tuple[Array, Array]:
+    """Simulate X and y for `BivariateSurvivalCopula`, with Weibull proportional hazards.
+
+    Each time has its own censoring. See `make_joint_frailty` for the arguments.
+    """
+    rng = generator(random_state)
+    X, risks = _covariates(n_samples, rng, coef_first, coef_second)
+    times = _weibull(_draw(copula, Clayton(2.0), n_samples, rng), risks, shape, scale)
+    ends = _window(2 * n_samples, 0, follow_up, rng)[1].reshape(2, -1)
+    (first, second), events = np.minimum(times, ends), times <= ends
+    return X, paired_target(first, events[0], second, events[1])
+
+
+def make_dependent_censoring(
+    n_samples: int = 1000,
+    copula: Copula | None = None,
+    *,
+    shape: tuple[float, float] = (1.0, 1.0),
+    scale: tuple[float, float] = (1.0, 1.0),
+    random_state: Seed = None,
+) -> tuple[Array, Array]:
+    """Simulate for `CopulaGraphic`: an X with no columns, and y as from `survival_target`.
+
+    The times of the event and of censoring are Weibull, with these shapes and scales, and `copula`
+    (by default independence) joins their survival functions.
+    """
+    rng = generator(random_state)
+    X, risks = _covariates(n_samples, rng, (), ())
+    time, end = _weibull(_draw(copula, Independence(), n_samples, rng), risks, shape, scale)
+    return X, survival_target(np.minimum(time, end), time <= end)
+
+
+def make_event_history(
+    n_samples: int = 1000,
+    copula: Copula | None = None,
+    *,
+    duration: str = "weibull",
+    outcome: str = "normal",
+    intercept: tuple[float, float] = (0.0, 1.0),
+    coef_duration: Any = (0.5, -0.5),
+    coef_outcome: Any = (-1.0, 1.0),
+    sigma: tuple[float, float] = (1.0, 2.0),
+    df: float = 4.0,
+    follow_up: float = 3.0,
+    max_entry: float = 0.0,
+    random_state: Seed = None,
+) -> tuple[Array, Array]:
+    """Simulate X and y for `EventHistoryCopula`, whose parameters the arguments name.
+
+    `copula` is `Gaussian(0.6)` by default. The pairs are for the log duration and the outcome, and
+    `df` is for t errors. See `make_joint_frailty` for `follow_up` and `max_entry`.
+    """
+    check_choice("duration", duration, DURATIONS)
+    check_choice("outcome", outcome, OUTCOMES)
+    rng = generator(random_state)
+    X, locations = _covariates(n_samples, rng, coef_duration, coef_outcome)
+    points = Points.of(_draw(copula, Gaussian(0.6), n_samples, rng))
+    df = _positive("df", df, 1).item()
+    errors = [
+        DURATIONS[duration].quantile(points[0], df),
+        OUTCOMES[outcome].quantile(points[1], df),
+    ]
+    log_time, values = (
+        np.reshape(intercept, (2, 1)) + locations + _positive("sigma", sigma, 2) * errors
+    )
+    time, (entry, end) = np.exp(log_time), _window(n_samples, max_entry, follow_up, rng)
+    kept = time > entry
+    return X[kept], event_history_target(
+        np.minimum(time, end)[kept],
+        (time <= end)[kept],
+        np.where(time <= end, values, np.nan)[kept],
+        entry=entry[kept] if max_entry else None,
+    )
+
+
+def _positive(name: str, values: Any, count: int) -> Array:
+    if np.shape(values) not in ((), (count,)):
+        raise ValueError(f"{name} must be one number or {count}; got {values!r}.")
+    parameter = Parameter(name, "(0, inf)")
+    return np.array([[parameter.check(v, "The simulator")] for v in np.broadcast_to(values, count)])
+
+
+def _covariates(n: int, rng: np.random.Generator, *coefs: Any) -> tuple[Array, Array]:
+    if len({np.shape(coef) for coef in coefs}) > 1 or np.ndim(coefs[0]) != 1:
+        raise ValueError("Coefficients must be sequences of one length. Use 0 for no effect.")
+    X = rng.standard_normal((check_count("n_samples", n, 1), len(coefs[0])))
+    return X, np.array(coefs, dtype=float) @ X.T
+
+
+def _frailties(
+    n: int, n_clusters: int | None, eta: float, rng: np.random.Generator
+) -> tuple[Array | None, Array]:
+    """Each row's cluster, and the logarithm of its frailty."""
+    if n_clusters is None:
+        return None, np.zeros(n)
+    cluster = np.arange(n) % check_count("n_clusters", n_clusters, 1)
+    if Parameter("eta", "[0, inf)").check(eta, "The simulator") == 0:
+        return cluster, np.zeros(n)
+    return cluster, np.log(eta) + log_gamma_draws(1 / eta, n_clusters, rng)[cluster]
+
+
+def _draw(copula: Copula | None, default: Copula, n: int, rng: np.random.Generator) -> Array:
+    copula = default if copula is None else copula
+    if not isinstance(copula, Copula) or copula.dim != 2:
+        raise ValueError(f"copula must have two variables, such as Clayton(2.0); got {copula!r}.")
+    return copula.rvs(n, rng).T
+
+
+def _weibull(survival: Array, risks: Array, shape: Any, scale: Any) -> Array:
+    logs = (np.log(-np.log(survival)) - risks) / _positive("shape", shape, len(risks))
+    return _positive("scale", scale, len(risks)) * np.exp(np.minimum(logs, 600))
+
+
+def _window(
+    n: int, max_entry: float, follow_up: float, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The times of entry and of censoring."""
+    entry, length = uniforms(2, n, rng)
+    entry *= Parameter("max_entry", "[0, inf)").check(max_entry, "The simulator")
+    return entry, entry + length * Parameter("follow_up", "(0, inf]").check(
+        follow_up, "The simulator"
+    )

@@ -1,0 +1,39 @@
+"""Censored outcomes: frailty and copula models, their targets, and their scorers."""
+
+from .._persistence import publish
+from ._bivariate import BivariateSurvivalCopula
+from ._compound import CompoundCovariate
+from ._copula_graphic import CopulaGraphic
+from ._cross_ratio import cross_ratio
+from ._event_history import EventHistoryCopula
+from ._joint_frailty import JointFrailtyCopula
+from ._scorers import BrierScorer, ConcordanceScorer, concordance_index, dynamic_brier_score
+from ._shared_frailty import SharedFrailty
+from ._targets import (
+    competing_risks_target,
+    event_history_target,
+    paired_target,
+    semicompeting_target,
+    survival_target,
+)
+
+__all__ = [
+    "BivariateSurvivalCopula",
+    "BrierScorer",
+    "CompoundCovariate",
+    "ConcordanceScorer",
+    "CopulaGraphic",
+    "EventHistoryCopula",
+    "JointFrailtyCopula",
+    "SharedFrailty",
+    "competing_risks_target",
+    "concordance_index",
+    "cross_ratio",
+    "dynamic_brier_score",
+    "event_history_target",
+    "paired_target",
+    "semicompeting_target",
+    "survival_target",
+]
+
+publish(globals())

@@ -1,0 +1,182 @@
+"""A duration and the continuous outcome with which it ends."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from .._layout import read_fixed
+from .._points import Points
+from .._typing import Array, Table
+from .._validation import check_choice, share_features
+from ..families._base import quiet
+from ..families._rotated import ROTATIONS
+from ._base import SurvivalRegression
+from ._fitting import first_guess, fit_in_stages
+from ._likelihood import Likelihood, add_entries
+from ._location_scale import DURATIONS, OUTCOMES, LocationScale
+from ._queries import read_per_row, read_times
+from ._targets import check_after_origin, read_numbers
+from ._terms import ALONE, FIRST, SECOND, Dependence, survival_points
+
+
+class EventHistoryCopula(SurvivalRegression):
+    """Model when an event happens together with a continuous outcome that it brings.
+
+    The log duration and the outcome each follow intercept + X coef + sigma e, and the copula joins
+    their distribution functions. The outcome is seen only with the event, so a regression on it
+    alone is biased by censoring. y comes from `event_history_target`.
+
+    Parameters
+    ----------
+    family : str, default="gaussian"
+        Any family of `ParametricCopula`. Clayton's theta is at least 0 here.
+    duration : {"weibull", "lognormal", "loglogistic"}, default="weibull"
+        A Weibull duration has the shape 1 / sigma.
+    outcome : {"normal", "t"}, default="normal"
+    rotation : {0, 90, 180, 270}, default=0
+        90 reflects the duration, 270 the outcome, and 180 both.
+    duration_columns, outcome_columns : list of names or positions, optional
+        The columns of X in each regression. By default, all.
+    fixed : dict, optional
+        Parameters to hold, such as `{"df_outcome": 4}`.
+    max_iter : int, default=100
+
+    Attributes
+    ----------
+    params_ : dict
+        "intercept", "coef" and "sigma", ending in "_duration" and "_outcome"; "df_outcome" for t
+        errors; and the copula's parameters, before any rotation.
+    covariance_ : ndarray
+        Of the values of `params_`, flattened in order.
+    copula_ : Copula
+    separate_ : EventHistoryCopula, or None if the family is "independence"
+        The two regressions fitted apart. Compare its `aic` and `summary` with this model's.
+    loglik_ : float
+    n_parameters_ : int
+    converged_ : bool
+    n_iter_ : int
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if X has string column names.
+
+    References
+    ----------
+    Fukumoto (2020). Continuous event history analysis by copulas.
+
+    Examples
+    --------
+    >>> from skcopula.datasets import make_event_history
+    >>> from skcopula.survival import EventHistoryCopula
+    >>> X, y = make_event_history(1000, random_state=0)
+    >>> model = EventHistoryCopula().fit(X, y)
+    >>> model.aic(X, y) < model.separate_.aic(X, y)
+    True
+    >>> model.predict_outcome([[0, 0]] * 2, time=[0.1, 2], quantiles=[0.1, 0.5, 0.9]).round(1)
+    """
+
+    _targets = ("event_history_target",)
+    _extras = ("entry",)
+    _suffixes = ("_duration", "_outcome")
+
+    def __init__(
+        self,
+        family: str = "gaussian",
+        duration: str = "weibull",
+        outcome: str = "normal",
+        *,
+        rotation: int = 0,
+        duration_columns: Sequence[int | str] | None = None,
+        outcome_columns: Sequence[int | str] | None = None,
+        fixed: Mapping[str, Any] | None = None,
+        max_iter: int = 100,
+    ) -> None:
+        self.family = family
+        self.duration = duration
+        self.outcome = outcome
+        self.rotation = rotation
+        self.duration_columns = duration_columns
+        self.outcome_columns = outcome_columns
+        self.fixed = fixed
+        self.max_iter = max_iter
+
+    def predict(self, X: Table) -> Array:
+        """A risk score: minus the location of the log duration."""
+        rows = self._read_rows(X)
+        return -self._margin("_duration", rows, np.ones(len(rows))).location(self.params_)
+
+    @quiet
+    def predict_survival(self, X: Table, times: Any) -> Array:
+        """The probability of no event by each time, (rows, times)."""
+        rows, times = self._read_rows(X), read_times("times", times)
+        result = np.empty((len(rows), len(times)))
+        for j, time in enumerate(times):
+            margin = self._margin("_duration", rows, np.full(len(rows), time))
+            result[:, j] = np.exp(-np.exp(margin.levels(self.params_)))
+        return result
+
+    @quiet
+    def predict_outcome(self, X: Table, time: Any = None, quantiles: Any = 0.5) -> Array:
+        """Quantiles of the outcome, given that the event happens at `time`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+        time : float or array-like of shape (n,), optional
+            Without it, the quantiles are those of the outcome's margin.
+        quantiles : float or array-like of shape (m,), default=0.5
+
+        Returns
+        -------
+        ndarray of shape (n,) for one number, otherwise (n, m)
+        """
+        rows, levels = self._read_rows(X), read_numbers("quantiles", np.atleast_1d(quantiles))
+        if not ((levels > 0) & (levels < 1)).all():
+            raise ValueError(f"quantiles must lie strictly between 0 and 1; got {quantiles!r}.")
+        n = len(rows)
+        outcome, result = self._margin("_outcome", rows, np.zeros(n)), np.empty((n, len(levels)))
+        if time is not None:
+            margin = self._margin(
+                "_duration", rows, read_per_row("time", time, n, positive=True)[:, 0]
+            )
+            given = survival_points(margin.levels(self.params_)).complement()
+        for j, level in enumerate(levels):
+            points = Points.of(np.full(n, level))
+            if time is not None:
+                points = self.copula_._inverse_rosenblatt(Points.stack([given, points]))[1]
+            result[:, j] = outcome.quantile(self.params_, points.off_boundary())
+        return result if np.ndim(quantiles) else result[:, 0]
+
+    def _margin(self, suffix: str, X: Array, time: Array) -> LocationScale:
+        return LocationScale(suffix, X[:, self._columns[suffix]], time, self._settings[suffix[1:]])
+
+    def _likelihood(self, X: Array, y: Array) -> Likelihood:
+        check_after_origin(y, "Give such events a small positive time.")
+        rows, sign, entries = add_entries(y)
+        values = np.append(y["time"], entries), np.append(y["outcome"], entries * np.nan)
+        kind = np.where(np.isnan(values[1]), ALONE, FIRST + SECOND)
+        # The likelihood is written in survival functions, which reflects both variables.
+        reflected = Dependence(self._dependence.family, (self._dependence.rotation + 180) % 360)
+        return Likelihood(self._margins(X[rows], values), kind, sign, reflected)
+
+    def _fit(self, X: Array, y: Array) -> list[Warning]:
+        check_choice("duration", self.duration, DURATIONS)
+        check_choice("outcome", self.outcome, OUTCOMES)
+        check_choice("rotation", self.rotation, ROTATIONS)
+        try:
+            self._choose_columns("_outcome", X[y["event"]])
+        except ValueError as error:
+            raise ValueError(f"Among the rows that have an outcome: {error}") from None
+        likelihood = self._likelihood(X, y)
+        start = first_guess(likelihood)
+        held = read_fixed(self.fixed, likelihood.parameters, start)
+        notes = self._record(X, fit_in_stages(likelihood, start, held, self.max_iter), held)
+        self.separate_ = None
+        if self.family != "independence":
+            own = {name: value for name, value in held.items() if name.endswith(self._suffixes)}
+            separate = clone(self).set_params(family="independence", rotation=0, fixed=own or None)
+            trouble = share_features(self, separate)._fit_rows(X, y)
+            notes += [] if separate.converged_ or not self.converged_ else trouble
+            self.separate_ = separate
+        return notes

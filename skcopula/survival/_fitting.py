@@ -1,0 +1,138 @@
+"""Maximise a survival likelihood, in stages that each start the next."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._layout import Layout
+from .._newton import STEP, invert, newton
+from .._typing import Array, Params
+from ._baselines import Spline
+from ._likelihood import Evaluation, Likelihood
+
+# From no smoothing to a straight line, on the time scale on which the last knot is 1.
+_PENALTIES = 10.0 ** np.arange(3, -7.1, -0.5)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The matrices are in `layout`'s coordinates. `covariance` holds those on a bound there."""
+
+    layout: Layout
+    params: Params
+    evaluation: Evaluation
+    covariance: Array
+    roughness: Array
+    interior: Array
+    n_iter: int
+    converged: bool
+
+    @property
+    def objective(self) -> float:
+        x = self.layout.locate(self.params)
+        return float(self.evaluation.value - x @ self.roughness @ x)
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """The effective number of parameters (O'Sullivan, 1988). Unpenalised, it is their count."""
+        if not self.roughness.any():
+            return len(self.interior)
+        return float(self.interior.sum() - 2 * (self.covariance * self.roughness).sum())
+
+
+def maximize(likelihood: Likelihood, start: Params, held: Collection[str], max_iter: int) -> Fit:
+    full = Layout(likelihood.parameters, start)
+    layout = Layout([p for p in full.parameters if p.name not in held], start)
+    varying = {p.name for p in layout.parameters}
+    free = np.flatnonzero(full.among(varying))
+    roughness = _roughness(likelihood, full)[np.ix_(free, free)]
+    latest: Evaluation
+
+    def objective(x: Array) -> tuple[float, Callable[[], tuple[Array, Array]]]:
+        nonlocal latest
+        evaluation = latest = Evaluation(likelihood, layout.params(x))
+
+        def derivatives() -> tuple[Array, Array]:
+            gradient, hessian = evaluation.derivatives(varying)
+            return gradient[free] - 2 * roughness @ x, hessian[np.ix_(free, free)] - 2 * roughness
+
+        return evaluation.value - x @ roughness @ x, derivatives
+
+    # The copula's parameters leave room for differences, and are then put on the bound itself.
+    room = 2 * STEP * layout.among([p.name for p in likelihood.dependence.parameters])
+    bounds = layout.bounds + np.outer(room, [1, -1])
+    reach = np.where(np.isfinite(bounds[:, 1]), 1.5, np.inf)
+    peak = newton(objective, layout.locate(start), bounds, reach, max_iter)
+    below, above = peak.x <= bounds[:, 0], peak.x >= bounds[:, 1]
+    ends = layout.each([p.search for p in layout.parameters]).reshape(-1, 2).T
+    values = np.where(
+        below, ends[0], np.where(above, ends[1], layout.flatten(layout.params(peak.x)))
+    )
+    params = start | layout.shaped(values)
+    if not peak.converged or room[below | above].any():
+        latest = Evaluation(likelihood, params)
+    interior = ~(below | above)
+    covariance, inner = np.zeros_like(roughness), np.ix_(interior, interior)
+    covariance[inner] = invert(-peak.hessian[inner])
+    return Fit(layout, params, latest, covariance, roughness, interior, peak.n_iter, peak.converged)
+
+
+def _roughness(likelihood: Likelihood, layout: Layout) -> Array:
+    result = np.zeros((sum(layout.sizes),) * 2)
+    for margin in likelihood.margins:
+        if (matrix := margin.roughness()) is not None:
+            at = layout.among([p.name for p in margin.parameters])
+            result[np.ix_(at, at)] = matrix
+    return result
+
+
+def first_guess(likelihood: Likelihood) -> Params:
+    """A rough value for every parameter."""
+    params = {}
+    for j, margin in enumerate(likelihood.margins):
+        params |= margin.start(likelihood.seen(j), likelihood.sign)
+    return params | likelihood.dependence.near(0.2)
+
+
+def choose_penalty(likelihood: Likelihood, start: Params, held: Params) -> tuple[float, Params]:
+    """Give a lone spline margin the penalty with the best approximate leave-one-out likelihood."""
+    (margin,) = likelihood.margins
+    assert isinstance(margin, Spline)
+    scores, estimates = [], []
+    for penalty in _PENALTIES * margin.end**5:
+        margin.penalty = penalty
+        fit = maximize(likelihood, start, held, 100)
+        start = fit.params
+        estimates.append(start)
+        scores.append(np.fmax(fit.evaluation.value - fit.degrees_of_freedom, -np.inf))
+    best = np.argmax(scores)
+    margin.penalty = float(_PENALTIES[best] * margin.end**5)
+    return margin.penalty, estimates[best]
+
+
+def fit_copula(likelihood: Likelihood, start: Params, held: Params, max_iter: int) -> Fit:
+    """Without frailty, from the best of a few strengths of dependence."""
+    starts = [start | likelihood.dependence.near(tau) | held for tau in (0.1, -0.4, 0.4, 0.7)]
+    best = max(starts, key=lambda params: Evaluation(likelihood, params).value)
+    return maximize(likelihood, best, held, max_iter)
+
+
+def fit_in_stages(likelihood: Likelihood, start: Params, held: Params, max_iter: int) -> Fit:
+    """The margins alone, then with the copula, then with the frailty, and last with alpha."""
+    params = start | held
+    for j in range(len(likelihood.margins)):
+        fit = maximize(likelihood.alone(j), params, held, max_iter)
+        params = fit.params
+    if len(likelihood.margins) == 2:
+        fit = fit_copula(likelihood.unclustered(), params, held, max_iter)
+    if likelihood.cluster is None or held.get("eta") == 0:
+        return fit
+    plain, params = fit, fit.params | {"eta": held.get("eta", 0.1)}
+    if len(likelihood.margins) == 2 and "alpha" not in held:
+        params = maximize(likelihood, params, [*held, "alpha"], max_iter).params
+        params["eta"] = held.get("eta", max(params["eta"], 0.01))
+    fit = maximize(likelihood, params, held, max_iter)
+    if "eta" not in held and fit.objective <= plain.objective:
+        return replace(plain, params=plain.params | {"eta": 0.0})
+    return fit

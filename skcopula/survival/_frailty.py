@@ -1,0 +1,180 @@
+"""Integrate a gamma frailty u = exp(w) out of the likelihood of each cluster.
+
+The integrand runs from a needle, in a cluster of thousands, to a broad curve with an exponential
+tail and, under strong dependence, near-kinks. Each cluster therefore gets its own trapezoidal rule,
+centred on its mode, stretched by a sinh, and refined until two rules in a row agree.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import digamma, gammaln, polygamma
+
+from .._solve import solve_increasing
+from .._typing import Array
+from ..families import Copula
+from ..families._base import quiet
+from ._terms import Kinds
+
+_TOLERANCE = 1e-7  # for the coarser rule; the finer one, whose value is used, is far better
+_FINEST = 13
+_BUDGET = 2**15  # rows times nodes at once
+
+
+@cache
+def _rule(level: int) -> tuple[Array, Array]:
+    """Nodes, in standard deviations from the mode, and the logarithms of their weights."""
+    step = 0.9 / 1.5**level
+    count = int(min(4.6 + 1.5 * level, 15) / step)
+    t = step * np.arange(-count, count + 1) / 4
+    return 4 * np.sinh(t), np.log(step * np.cosh(t))
+
+
+class Clusters:
+    """Rows with a kind, a sign in the log-likelihood, and a cluster numbered from 0."""
+
+    def __init__(self, rows: Array, kind: Array, sign: Array, cluster: Array) -> None:
+        order = np.argsort(cluster, kind="stable")
+        self.rows, self.kind, self.sign = rows[order], kind[order], sign[order]
+        self.sizes = np.bincount(cluster)
+        self.starts = np.cumsum(self.sizes) - self.sizes
+
+    def blocks(self, clusters: Array, nodes: int) -> Iterator["Block"]:
+        cost = np.cumsum(self.sizes[clusters]) * nodes // _BUDGET
+        for part in np.split(clusters, np.flatnonzero(np.diff(cost)) + 1):
+            if part.size:
+                yield Block(self, part)
+
+
+class Block:
+    """Some whole clusters. `member` is each row's position among them, and `add` sums by it."""
+
+    def __init__(self, source: Clusters, clusters: Array) -> None:
+        sizes = source.sizes[clusters]
+        ends = np.concatenate([[0], np.cumsum(sizes)])
+        self.clusters, self.member = clusters, np.repeat(np.arange(len(sizes)), sizes)
+        index = np.arange(ends[-1])
+        at = index + (source.starts[clusters] - ends[:-1])[self.member]
+        self.rows, self.sign, self.kinds = source.rows[at], source.sign[at], Kinds(source.kind[at])
+        self.add = csr_array((self.sign, index, ends), shape=(len(sizes), len(at)))
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """`levels` is (1 or 2, rows) at w = 0. The frailty adds w to the first, alpha w to the second."""
+
+    copula: Copula
+    levels: Array
+    alpha: float
+    eta: float
+
+    def shifted(self, block: Block, w: Array) -> Array:
+        """The levels of a block's rows at the (clusters, nodes) values of w."""
+        loadings = np.array([1, self.alpha])[: len(self.levels), None, None]
+        return self.levels[:, block.rows, None] + loadings * w[block.member]
+
+    @quiet
+    def log(self, block: Block, w: Array) -> Array:
+        terms = block.kinds.log_terms(self.copula, self.shifted(block, w))
+        # Far out, a row and its entry both have the log survival -inf.
+        return np.fmax(block.add @ terms + log_prior(w, self.eta), -np.inf)
+
+
+class Integral:
+    """The logarithm of each cluster's integral, and the nodes that serve for its derivatives."""
+
+    @quiet
+    def __init__(self, clusters: Clusters, integrand: Integrand) -> None:
+        self.clusters, self.integrand = clusters, integrand
+        count = len(clusters.sizes)
+        self.width = np.empty(count)
+        self.mode = solve_increasing(self._descent, np.zeros(count), -40, 25, tolerance=1e-3)
+        self.level = np.zeros(count, dtype=int)
+        pending = np.arange(count)
+        self.logs = self._apply(0, pending)
+        for level in range(1, _FINEST + 1):
+            finer = self._apply(level, pending)
+            unsettled = np.abs(finer - self.logs[pending]) > _TOLERANCE
+            self.logs[pending] = finer
+            pending = pending[unsettled]
+            self.level[pending] = level
+            if pending.size == 0:
+                break
+        self.settled = pending.size == 0
+
+    def posterior(self) -> Iterator[tuple[Block, Array, Array]]:
+        """Blocks, with (clusters, nodes) values of w and their posterior probabilities."""
+        for level in np.unique(self.level):
+            chosen = np.flatnonzero(self.level == level)
+            for block, w, logs in self._weighted(level, chosen):
+                weights = np.exp(logs - self.logs[block.clusters, None])
+                weights /= weights.sum(axis=1, keepdims=True)
+                # Derivatives can overflow where there is no weight.
+                used, mode = weights > 1e-14, self.mode[block.clusters, None]
+                kept = used.any(axis=0) | ~used.any()
+                yield block, np.where(used, w, mode)[:, kept], (weights * used)[:, kept]
+
+    def moments(self) -> tuple[Array, Array]:
+        """The posterior mean and standard deviation of each cluster's frailty."""
+        mean, variance = np.empty((2, len(self.logs)))
+        for block, w, weights in self.posterior():
+            u = np.exp(w)
+            mean[block.clusters] = center = (weights * u).sum(axis=1)
+            variance[block.clusters] = (weights * (u - center[:, None]) ** 2).sum(axis=1)
+        return mean, np.sqrt(variance)
+
+    def _descent(self, w: Array, clusters: Array) -> tuple[Array, Array]:
+        step, trial = 1e-3, np.empty(len(self.width))
+        trial[clusters] = w
+        down, middle, up = np.vstack(
+            [
+                self.integrand.log(block, trial[block.clusters, None] + [-step, 0, step])
+                for block in self.clusters.blocks(clusters, 3)
+            ]
+        ).T
+        bend = (2 * middle - up - down) / step**2
+        self.width[clusters] = np.fmin(np.abs(bend), 1e300).clip(0.25) ** -0.5
+        return np.where(np.isfinite(bend), (down - up) / (2 * step), w), bend
+
+    def _weighted(self, level: int, clusters: Array) -> Iterator[tuple[Block, Array, Array]]:
+        nodes, log_weights = _rule(level)
+        for block in self.clusters.blocks(clusters, len(nodes)):
+            width = self.width[block.clusters, None]
+            w = self.mode[block.clusters, None] + width * nodes
+            yield block, w, self.integrand.log(block, w) + log_weights + np.log(width)
+
+    def _apply(self, level: int, clusters: Array) -> Array:
+        totals = []
+        for _, _, logs in self._weighted(level, clusters):
+            top = logs.max(axis=1).clip(-1e300)
+            totals.append(top + np.log(np.exp(logs - top[:, None]).sum(axis=1)))
+        return np.concatenate(totals)
+
+
+def log_marginals(copula: Copula, levels: Array, kind: Array, alpha: float, eta: float) -> Array:
+    """The log-likelihood of each row, when it has a frailty to itself."""
+    if eta == 0:
+        return Kinds(kind).log_terms(copula, levels)
+    rows = np.arange(len(kind))
+    alone = Clusters(rows, kind, np.ones(len(kind)), rows)
+    return Integral(alone, Integrand(copula, levels, alpha, eta)).logs
+
+
+def log_prior(w: Array, eta: float) -> Array:
+    """The log density of w, when exp(w) is gamma with mean 1 and variance eta."""
+    k = 1 / eta
+    if k < 100:
+        constant = k * np.log(k) - k - gammaln(k)
+    else:  # Stirling's series, where the terms above would cancel
+        constant = np.log(k / (2 * np.pi)) / 2 - eta / 12 + eta**3 / 360 - eta**5 / 1260
+    return k * (w - np.expm1(w)) + constant
+
+
+def prior_derivatives(w: Array, eta: float) -> tuple[Array, Array]:
+    """The first two derivatives of `log_prior` in log eta."""
+    k = 1 / eta
+    score = -k * (w - np.expm1(w) + np.log(k) - digamma(k))
+    return score, k * (1 - k * polygamma(1, k)) - score

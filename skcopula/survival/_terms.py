@@ -1,0 +1,81 @@
+"""Each row's log-likelihood as a function of its two levels: the one place that meets a copula."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._parameter import Parameter
+from .._points import Points
+from .._typing import Array, Params
+from ..families import Clayton, Copula, Rotated, get_family
+from ..families._base import quiet
+from ..families._rotated import flips
+
+# A row's kind is a sum of these: which events are seen, and whether it lacks the second variable.
+FIRST, SECOND, ALONE = 1, 2, 4
+
+# The copula sees cumulative hazards in this range, where survival and its complement are floats.
+_HAZARDS = (1e-200, 300.0)
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """A bivariate family, as the copula of two survival functions."""
+
+    family: str = "independence"
+    rotation: int = 0
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        flips(self.rotation, 2)
+        family = get_family(self.family)
+        if family is Clayton:
+            # Below 0 its support depends on the margins, and the likelihood is no longer smooth.
+            return list(family._parameters(3))
+        return list(family._parameters(2))
+
+    def near(self, tau: float) -> Params:
+        """Parameters that give the unrotated family roughly this tau."""
+        guess = get_family(self.family)._near_tau(tau)
+        return {p.name: float(np.clip(guess[p.name], *p.search)) for p in self.parameters}
+
+    def copula(self, params: Params) -> Copula:
+        base = get_family(self.family)._build({p.name: params[p.name] for p in self.parameters}, 2)
+        return Rotated(base, self.rotation) if self.rotation else base
+
+
+class Kinds:
+    """The kinds of some rows, grouped for evaluation."""
+
+    def __init__(self, kind: Array) -> None:
+        present = np.flatnonzero(np.bincount(kind))
+        self.groups = [(int(k), np.flatnonzero(kind == k)) for k in present]
+
+    @quiet
+    def log_terms(self, copula: Copula, levels: Array) -> Array:
+        """The joint survival function, differentiated in the level of each event seen; its log.
+
+        `levels` is (1 or 2, rows, ...).
+        """
+        result = np.empty(levels.shape[1:])
+        for kind, rows in self.groups:
+            own = levels[:, rows].reshape(len(levels), -1)
+            if kind & ALONE:
+                values = (kind & FIRST) * own[0] - np.exp(own[0])
+            else:
+                values = _pair_terms(copula, own, bool(kind & FIRST), bool(kind & SECOND))
+            result[rows] = values.reshape(len(rows), *levels.shape[2:])
+        return result
+
+
+def survival_points(levels: Array) -> Points:
+    return Points.from_log(-np.clip(np.exp(levels), *_HAZARDS))
+
+
+def _pair_terms(copula: Copula, levels: Array, first: bool, second: bool) -> Array:
+    hazards = np.exp(levels)
+    kept = np.clip(hazards, *_HAZARDS)
+    values = copula._log_partial(Points.from_log(-kept), first, second)
+    for j, seen in enumerate((first, second)):
+        values += (levels[j] if seen else kept[j]) - hazards[j]
+    return values
