@@ -9,7 +9,7 @@ from scipy.optimize import lsq_linear
 
 from ._typing import Array
 
-# Returns the value, and a function for the gradient and Hessian, which a rejected point never needs.
+# Returns the value, and a function for the gradient and Hessian: a rejected point needs neither.
 Objective = Callable[[Array], tuple[float, Callable[[], tuple[Array, Array]]]]
 
 STEP = 1e-4  # of the differences in `stencil`: it balances rounding and truncation in a Hessian

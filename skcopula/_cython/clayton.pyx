@@ -44,3 +44,21 @@ cdef vectorized block(const double* x, double* out, Py_ssize_t stride, Py_ssize_
 def log_density(x, double theta):
     """Rows: the log density and its derivative in theta, which is not 0. x is -log u."""
     return run(block, x, 2, [theta])
+
+
+cdef vectorized partial_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t d,
+                              Py_ssize_t size, const double* parameters) noexcept nogil:
+    cdef double theta = parameters[0], first = parameters[1], second = parameters[2]
+    cdef double constant = first * second * log1p(theta), power = 1 / theta + first + second
+    cdef double top, low, seen
+    cdef Py_ssize_t i
+    for i in range(size):
+        top, low = fmax(x[i], x[stride + i]), fmin(x[i], x[stride + i])
+        seen = first * (x[i] - top) + second * (x[stride + i] - top)
+        out[i] = (constant + (1 + theta) * seen + (first + second - 1) * top
+                  - power * log1p(exp(theta * (low - top)) * -expm1(-theta * low)))
+
+
+def log_partial(x, double theta, bint first, bint second):
+    """The log of the bivariate cdf, differentiated in the marked variables, for theta > 0."""
+    return run(partial_block, x, 1, [theta, first, second])[0]

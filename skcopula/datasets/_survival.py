@@ -240,6 +240,5 @@ def _window(
     """The times of entry and of censoring."""
     entry, length = uniforms(2, n, rng)
     entry *= Parameter("max_entry", "[0, inf)").check(max_entry, "The simulator")
-    return entry, entry + length * Parameter("follow_up", "(0, inf]").check(
-        follow_up, "The simulator"
-    )
+    length *= Parameter("follow_up", "(0, inf]").check(follow_up, "The simulator")
+    return entry, entry + length

@@ -92,6 +92,10 @@ class Copula(Immutable, ABC):
         value = self._rosenblatt(points).u[1] if first else self._orthant(points)
         return np.log(np.maximum(value, TINY))
 
+    def _log_partial_at_hazards(self, hazards: Array, first: bool, second: bool) -> Array:
+        """`_log_partial` at the points exp(-hazards)."""
+        return self._log_partial(Points.from_log(-hazards), first, second)
+
     def _tail_limit(self, flip: Array) -> float:
         """Tail dependence in the corner that is at 1 in the variables that flip marks."""
         return 0.0

@@ -76,6 +76,11 @@ class Clayton(Archimedean):
         rows = clayton.log_density(features, away_from_zero(self.theta, SCORE_GAP))
         return linear_near_zero(self.theta, rows)
 
+    def _log_partial_at_hazards(self, hazards: Array, first: bool, second: bool) -> Array:
+        if self._theta < 0:
+            return super()._log_partial_at_hazards(hazards, first, second)
+        return clayton.log_partial(hazards, self._theta, first, second)
+
     @property
     def _theta(self) -> float:
         return away_from_zero(self.theta, GENERATOR_GAP)

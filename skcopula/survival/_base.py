@@ -67,7 +67,7 @@ class SurvivalRegression(SummaryMixin, StoredEstimator, ABC):
         y : structured array of shape (n,)
             From one of the target builders.
         """
-        vars(self).pop("params_", None)  # a refit that fails must not leave a model half replaced
+        self.__dict__.pop("params_", None)  # a refit that fails must leave no model
         X, y = target_last(X, y)
         y = self._read_target(y)
         rows = read_covariates(X, self, len(y), reset=True)
@@ -242,9 +242,9 @@ class SurvivalRegression(SummaryMixin, StoredEstimator, ABC):
             return f"{message} The clusters differ no more than chance explains."
         if name == "alpha" and self.params_["eta"] == 0:
             return "alpha has no effect, and no standard error, because eta is 0."
-        if name in [p.name for p in self._dependence.parameters]:
-            if abs(self.copula_.kendall_tau()) < 1e-3:
-                return f"{message} For the other sign of dependence, change family or rotation."
+        of_copula = name in [p.name for p in self._dependence.parameters]
+        if of_copula and abs(self.copula_.kendall_tau()) < 1e-3:
+            return f"{message} For the other sign of dependence, change family or rotation."
         return message
 
     def _separated(self, X: Array) -> list[Warning]:

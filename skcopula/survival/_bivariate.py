@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from .._layout import Layout, read_fixed
 from .._parameter import IDENTITY, Parameter
@@ -89,6 +88,10 @@ class BivariateSurvivalCopula(SurvivalRegression):
     >>> from skcopula.survival import BivariateSurvivalCopula
     >>> X, y = make_paired_times(1000, random_state=0)
     >>> BivariateSurvivalCopula().fit(X, y).summary().loc[["theta", "tau"]].round(2)
+               estimate  std_error  lower  upper
+    parameter
+    theta          2.08       0.16   1.79   2.42
+    tau            0.51       0.02   0.47   0.55
     """
 
     _targets = ("paired_target",)
@@ -223,7 +226,8 @@ class BivariateSurvivalCopula(SurvivalRegression):
         return self._record(X, fit, held)
 
     def _fit_steps(self, X: Array, y: Array) -> Params:
-        self._mean, self._n_rows, self._steps, coefs = X.mean(axis=0), len(y), {}, {}
+        self._mean, self._n_rows, self._steps = X.mean(axis=0), len(y), {}
+        coefs: Params = {}
         for suffix, (time, event) in zip(self._suffixes, endpoints(y).values(), strict=True):
             coef, self._steps[suffix] = fit_steps(self._centered(suffix, X), time, event)
             coefs |= {f"coef{suffix}": coef} if coef.size else {}
@@ -258,7 +262,7 @@ class BivariateSurvivalCopula(SurvivalRegression):
             fit,
             layout=Layout(free, fit.params),
             covariance=effects.T @ effects,
-            roughness=block_diag(np.zeros((extra, extra)), fit.roughness),
+            degrees_of_freedom=effects.shape[1],
             interior=np.append(np.ones(extra, dtype=bool), fit.interior),
             converged=all(stage.converged for stage in [*stages, fit]),
         )
@@ -274,4 +278,4 @@ class BivariateSurvivalCopula(SurvivalRegression):
         layout = Layout(likelihood.parameters, params)
         covariance = variance * (ratio / layout.slopes(params)[None]) ** 2
         evaluation, interior = Evaluation(likelihood, params), np.array([ratio > 1])
-        return Fit(layout, params, evaluation, covariance, np.zeros((1, 1)), interior, 1, True)
+        return Fit(layout, params, evaluation, covariance, 1, interior, 1, True)

@@ -60,8 +60,8 @@ class CompoundCovariate(TransformerMixin, StoredEstimator):
     --------
     >>> from skcopula.datasets import make_joint_frailty
     >>> from skcopula.survival import CompoundCovariate
-    >>> effects = [0.5, -0.5, 0.5] + [0] * 97
-    >>> X, y = make_joint_frailty(500, coef_nonterminal=effects, coef_terminal=effects, random_state=0)
+    >>> coef = [0.5, -0.5, 0.5] + [0] * 97
+    >>> X, y = make_joint_frailty(500, coef_nonterminal=coef, coef_terminal=coef, random_state=0)
     >>> screen = CompoundCovariate().fit(X, y)
     >>> screen.support_[1].nonzero()[0], screen.transform(X).shape
     (array([0, 1, 2]), (500, 2))
@@ -76,7 +76,7 @@ class CompoundCovariate(TransformerMixin, StoredEstimator):
 
     def fit(self, X: Table, y: Array) -> Self:
         """Screen the columns of X against y, which comes from any of the target builders."""
-        vars(self).pop("scale_", None)
+        self.__dict__.pop("scale_", None)
         Parameter("p_value", "(0, 1]").check(self.p_value, type(self).__name__)
         check_count("min_features", self.min_features, 1)
         if self.max_features is not None:

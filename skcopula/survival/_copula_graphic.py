@@ -56,7 +56,9 @@ class CopulaGraphic(StoredEstimator):
     >>> from skcopula.survival import CopulaGraphic
     >>> X, y = make_dependent_censoring(5000, Clayton(2.0), random_state=0)
     >>> CopulaGraphic(Clayton(2.0)).fit(y).survival_function([1.0]).round(2)  # truly exp(-1)
+    array([0.36])
     >>> CopulaGraphic().fit(y).survival_function([1.0]).round(2)
+    array([0.52])
     """
 
     def __init__(self, copula: Copula | None = None) -> None:
@@ -64,7 +66,7 @@ class CopulaGraphic(StoredEstimator):
 
     def fit(self, X: Table, y: Array | None = None) -> Self:
         """Estimate the curve. X may be None, or y may be given alone."""
-        vars(self).pop("survival_", None)
+        self.__dict__.pop("survival_", None)
         X, y = target_last(X, y)
         y = read_target(y, type(self).__name__, ["survival_target"])
         read_covariates(X, self, len(y), reset=True)

@@ -60,7 +60,7 @@ def _check_independent(X: Array, labels: list[str], remedy: str) -> None:
     for j in np.flatnonzero(np.ptp(X, axis=0) == 0):
         raise ValueError(f"X is constant in {labels[j]}, which the baseline absorbs. {remedy}")
     centered = X - X.mean(axis=0)
-    r = np.linalg.qr(centered / np.linalg.norm(centered, axis=0), mode="r")
+    r: Any = np.linalg.qr(centered / np.linalg.norm(centered, axis=0), mode="r")
     for j in np.flatnonzero(np.abs(np.diag(r)) < 1e-6):
         weights = np.linalg.solve(r[:j, :j], r[:j, j])
         others = " and ".join(labels[k] for k in np.flatnonzero(np.abs(weights) > 1e-4))

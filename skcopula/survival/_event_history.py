@@ -63,7 +63,7 @@ class EventHistoryCopula(SurvivalRegression):
 
     References
     ----------
-    Fukumoto (2020). Continuous event history analysis by copulas.
+    Fukumoto (2020). Copula-based continuous event history analysis.
 
     Examples
     --------
@@ -74,6 +74,8 @@ class EventHistoryCopula(SurvivalRegression):
     >>> model.aic(X, y) < model.separate_.aic(X, y)
     True
     >>> model.predict_outcome([[0, 0]] * 2, time=[0.1, 2], quantiles=[0.1, 0.5, 0.9]).round(1)
+    array([[-2.5, -0.4,  1.7],
+           [ 0.1,  2.2,  4.2]])
     """
 
     _targets = ("event_history_target",)

@@ -11,34 +11,33 @@ from .._typing import Array, Params
 from ._baselines import Spline
 from ._likelihood import Evaluation, Likelihood
 
-# From no smoothing to a straight line, on the time scale on which the last knot is 1.
+# From a straight line to no smoothing, on the time scale on which the last knot is 1.
 _PENALTIES = 10.0 ** np.arange(3, -7.1, -0.5)
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The matrices are in `layout`'s coordinates. `covariance` holds those on a bound there."""
+    """`covariance` is in `layout`'s coordinates, and holds those on a bound there."""
 
     layout: Layout
     params: Params
     evaluation: Evaluation
     covariance: Array
-    roughness: Array
+    degrees_of_freedom: float
     interior: Array
     n_iter: int
     converged: bool
 
     @property
     def objective(self) -> float:
-        x = self.layout.locate(self.params)
-        return float(self.evaluation.value - x @ self.roughness @ x)
-
-    @property
-    def degrees_of_freedom(self) -> float:
-        """The effective number of parameters (O'Sullivan, 1988). Unpenalised, it is their count."""
-        if not self.roughness.any():
-            return len(self.interior)
-        return float(self.interior.sum() - 2 * (self.covariance * self.roughness).sum())
+        """The penalised log-likelihood."""
+        likelihood = self.evaluation.likelihood
+        total = self.evaluation.value
+        for margin in likelihood.margins:
+            if (matrix := margin.roughness()) is not None:
+                x = Layout(margin.parameters, self.params).locate(self.params)
+                total -= x @ matrix @ x
+        return float(total)
 
 
 def maximize(likelihood: Likelihood, start: Params, held: Collection[str], max_iter: int) -> Fit:
@@ -75,7 +74,22 @@ def maximize(likelihood: Likelihood, start: Params, held: Collection[str], max_i
     interior = ~(below | above)
     covariance, inner = np.zeros_like(roughness), np.ix_(interior, interior)
     covariance[inner] = invert(-peak.hessian[inner])
-    return Fit(layout, params, latest, covariance, roughness, interior, peak.n_iter, peak.converged)
+    df = _degrees_of_freedom(-peak.hessian, roughness, interior)
+    return Fit(layout, params, latest, covariance, df, interior, peak.n_iter, peak.converged)
+
+
+def _degrees_of_freedom(information: Array, roughness: Array, interior: Array) -> float:
+    """The effective number of parameters (O'Sullivan, 1988). Unpenalised, it is their count.
+
+    Spline coefficients at 0 count too where they can, which keeps it continuous in the penalty.
+    """
+    if roughness.any():
+        for counted in (interior | roughness.any(axis=0), interior):
+            block = np.ix_(counted, counted)
+            shrinkage = 2 * np.sum(invert(information[block]) * roughness[block])
+            if shrinkage < counted.sum():
+                return float(len(interior) - (~counted & roughness.any(axis=0)).sum() - shrinkage)
+    return len(interior)
 
 
 def _roughness(likelihood: Likelihood, layout: Layout) -> Array:
@@ -89,26 +103,57 @@ def _roughness(likelihood: Likelihood, layout: Layout) -> Array:
 
 def first_guess(likelihood: Likelihood) -> Params:
     """A rough value for every parameter."""
-    params = {}
+    params: Params = {}
     for j, margin in enumerate(likelihood.margins):
         params |= margin.start(likelihood.seen(j), likelihood.sign)
     return params | likelihood.dependence.near(0.2)
 
 
-def choose_penalty(likelihood: Likelihood, start: Params, held: Params) -> tuple[float, Params]:
-    """Give a lone spline margin the penalty with the best approximate leave-one-out likelihood."""
+@dataclass(frozen=True)
+class _Candidate:
+    penalty: float
+    params: Params
+    score: float
+    log_hazards: Array  # at the events
+
+    def rivals(self, best: "_Candidate") -> bool:
+        # A difference of log-likelihoods is a martingale, whose variance is its squared jumps.
+        error = np.linalg.norm(self.log_hazards - best.log_hazards)
+        return bool(self.score >= best.score - error)
+
+
+def choose_penalty(
+    likelihood: Likelihood, start: Params, held: Params, smoothest: bool
+) -> tuple[float, Params]:
+    """Give a lone spline margin the penalty with the best approximate leave-one-out likelihood.
+
+    That score is flat over decades. With `smoothest`, take the largest penalty that comes within
+    one standard error of it.
+    """
     (margin,) = likelihood.margins
     assert isinstance(margin, Spline)
-    scores, estimates = [], []
-    for penalty in _PENALTIES * margin.end**5:
-        margin.penalty = penalty
+
+    def attempt(penalty: float, start: Params) -> _Candidate:
+        margin.penalty = float(penalty)
         fit = maximize(likelihood, start, held, 100)
-        start = fit.params
-        estimates.append(start)
-        scores.append(np.fmax(fit.evaluation.value - fit.degrees_of_freedom, -np.inf))
-    best = np.argmax(scores)
-    margin.penalty = float(_PENALTIES[best] * margin.end**5)
-    return margin.penalty, estimates[best]
+        level, slope = fit.evaluation.expansions[0]
+        score = np.fmax(fit.evaluation.value - fit.degrees_of_freedom, -np.inf)
+        return _Candidate(
+            penalty, fit.params, score, (level.value + slope.value)[likelihood.seen(0)]
+        )
+
+    path: list[_Candidate] = []
+    for penalty in _PENALTIES * margin.end**5:
+        path.append(attempt(penalty, path[-1].params if path else start))
+    chosen = best = max(path, key=lambda candidate: candidate.score)
+    if smoothest:
+        at = next(k for k, candidate in enumerate(path) if candidate.rivals(best))
+        chosen, refused = path[at], path[max(at - 1, 0)]
+        for _ in range(4 if at else 0):
+            middle = attempt(np.sqrt(chosen.penalty) * np.sqrt(refused.penalty), chosen.params)
+            chosen, refused = (middle, refused) if middle.rivals(best) else (chosen, middle)
+    margin.penalty = float(chosen.penalty)
+    return margin.penalty, chosen.params
 
 
 def fit_copula(likelihood: Likelihood, start: Params, held: Params, max_iter: int) -> Fit:

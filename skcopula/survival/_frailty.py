@@ -64,7 +64,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Integrand:
-    """`levels` is (1 or 2, rows) at w = 0. The frailty adds w to the first, alpha w to the second."""
+    """`levels` is (1 or 2, rows) at w = 0. The frailty adds w and alpha w to them."""
 
     copula: Copula
     levels: Array

@@ -46,8 +46,8 @@ class HazardModel(SurvivalRegression):
                 raise ValueError("A frailty with a fixed eta needs clusters: build y with them.")
         elif likelihood.cluster.max() == 0 and "eta" not in held:
             raise ValueError(
-                f"The cluster column of y holds a single cluster, {y['cluster'][0].item()!r}, and a "
-                "frailty's variance needs at least two. Build y without cluster."
+                f"The cluster column of y holds a single cluster, {y['cluster'][0].item()!r}, and "
+                "a frailty's variance needs at least two. Build y without cluster."
             )
         return start, held
 
@@ -64,16 +64,16 @@ class HazardModel(SurvivalRegression):
         start, held = self._start_and_held(likelihood, y)
         if self.penalty_ is not None and isinstance(self.penalty, str):
             for j in range(len(self._suffixes)):
-                self.penalty_[j], params = choose_penalty(likelihood.alone(j), start | held, held)
+                self.penalty_[j], params = choose_penalty(
+                    likelihood.alone(j), start | held, held, smoothest=self.penalty == "auto"
+                )
                 start |= params
         fit = fit_in_stages(likelihood, start, held, self.max_iter)
         self.penalized_loglik_ = fit.objective
         labels = field(y, "cluster")
         self.clusters_ = np.empty(0) if labels is None else np.unique(labels)
-        self.frailties_, self.frailty_std_ = (
-            np.ones(len(self.clusters_)),
-            np.zeros(len(self.clusters_)),
-        )
+        self.frailties_ = np.ones(len(self.clusters_))
+        self.frailty_std_ = np.zeros(len(self.clusters_))
         if fit.evaluation.integrals:
             self.frailties_, self.frailty_std_ = fit.evaluation.integrals[0][1].moments()
         return self._record(X, fit, held)
@@ -81,7 +81,7 @@ class HazardModel(SurvivalRegression):
     def _given_penalties(self) -> Array:
         count = len(self._suffixes)
         if isinstance(self.penalty, str):
-            check_choice("penalty, unless it is a number,", self.penalty, ("auto",))
+            check_choice("penalty, unless it is a number,", self.penalty, ("auto", "lcv"))
             return np.zeros(count)
         if np.shape(self.penalty) not in ((), (count,)):
             raise ValueError(
@@ -133,7 +133,7 @@ class HazardModel(SurvivalRegression):
         *times, kind, rows = np.broadcast_arrays(*times, kind, np.arange(len(X))[:, None])
         shape, alpha, eta = kind.shape, params.get("alpha", 1), params["eta"]
         *times, kind, rows = (np.ravel(part) for part in (*times, kind, rows))
-        shifts = np.zeros((count, len(X)))
+        shifts: Array = np.zeros((count, len(X)))
         if frailty is not None:
             given = read_per_row("frailty", frailty, len(X), positive=True)
             shifts, eta = np.outer([1, alpha][:count], np.log(given)), 0

@@ -36,10 +36,10 @@ class JointFrailtyCopula(HazardModel):
         The columns of X in each hazard. By default, all.
     rotation : {0, 90, 180, 270}, default=0
         Of the copula. 90 and 270 give negative dependence.
-    penalty : "auto", float or pair of floats, default="auto"
+    penalty : "auto", "lcv", float or pair of floats, default="auto"
         The weight on the integral of a spline hazard's squared second derivative, in the units of
-        time to the fifth power. "auto" maximises the approximate leave-one-out likelihood of each
-        endpoint on its own.
+        time to the fifth power. "lcv" maximises the approximate leave-one-out likelihood of each
+        endpoint on its own, and "auto" is the largest penalty within one standard error of that.
     n_knots : int, default=3
         Equally spaced from 0 to the last time. They give `n_knots + 2` splines.
     truncation : {"patient", "cluster"}, default="patient"
@@ -84,7 +84,15 @@ class JointFrailtyCopula(HazardModel):
     >>> X, y = make_joint_frailty(1000, n_clusters=40, random_state=0)
     >>> model = JointFrailtyCopula().fit(X, y)
     >>> model.summary().loc[["hazard_ratio_terminal[0]", "eta", "theta", "tau"]].round(2)
+                              estimate  std_error  lower  upper
+    parameter
+    hazard_ratio_terminal[0]      1.31       0.05   1.22   1.41
+    eta                           0.68       0.15   0.44   1.05
+    theta                         1.98       0.17   1.67   2.34
+    tau                           0.50       0.02   0.46   0.54
     >>> model.predict_failure([[0, 0]] * 2, 1, [0.5, 1], nonterminal_time=[None, 0.6]).round(2)
+    array([[0.07, 0.16],
+           [0.4 , 0.68]])
     """
 
     _targets = ("semicompeting_target", "competing_risks_target")

@@ -20,7 +20,7 @@ class SharedFrailty(HazardModel):
     Parameters
     ----------
     baseline : {"spline", "weibull"}, default="spline"
-    penalty : "auto" or float, default="auto"
+    penalty : "auto", "lcv" or float, default="auto"
     n_knots : int, default=3
     truncation : {"patient", "cluster"}, default="patient"
     fixed : dict, optional
@@ -44,6 +44,10 @@ class SharedFrailty(HazardModel):
     >>> from skcopula.survival import SharedFrailty
     >>> X, y = make_shared_frailty(2000, n_clusters=100, eta=0.5, random_state=0)
     >>> SharedFrailty("weibull").fit(X, y).summary().loc[["hazard_ratio[0]", "eta"]].round(2)
+                     estimate  std_error  lower  upper
+    parameter
+    hazard_ratio[0]      1.67       0.05   1.57   1.78
+    eta                  0.40       0.07   0.29   0.55
     """
 
     _targets = ("survival_target",)

@@ -232,7 +232,8 @@ def _build(kind: str, values: Sequence[Any], cluster: Any, entry: Any, data: Tab
         if value is None:
             raise ValueError(f"{kind} needs {name}.")
         if isinstance(value, str):
-            if data is None or value not in getattr(data, "columns", data):
+            columns: Any = getattr(data, "columns", data)
+            if data is None or value not in columns:
                 raise ValueError(f"{name}={value!r} must be the name of a column of `data`.")
             labels[name], value = f"{name} (column {value!r})", data[value]
         fields[name] = _read_field(name, labels[name], value)

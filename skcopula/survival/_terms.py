@@ -59,7 +59,7 @@ class Kinds:
         """
         result = np.empty(levels.shape[1:])
         for kind, rows in self.groups:
-            own = levels[:, rows].reshape(len(levels), -1)
+            own = levels.take(rows, axis=1).reshape(len(levels), -1)
             if kind & ALONE:
                 values = (kind & FIRST) * own[0] - np.exp(own[0])
             else:
@@ -74,8 +74,8 @@ def survival_points(levels: Array) -> Points:
 
 def _pair_terms(copula: Copula, levels: Array, first: bool, second: bool) -> Array:
     hazards = np.exp(levels)
-    kept = np.clip(hazards, *_HAZARDS)
-    values = copula._log_partial(Points.from_log(-kept), first, second)
+    kept = np.minimum(np.maximum(hazards, _HAZARDS[0]), _HAZARDS[1])
+    values = copula._log_partial_at_hazards(kept, first, second)
     for j, seen in enumerate((first, second)):
         values += (levels[j] if seen else kept[j]) - hazards[j]
     return values
