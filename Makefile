@@ -9,7 +9,7 @@ demo: $(VENV)/.installed
 	$(BIN)/python examples/daily_returns.py
 
 test: $(VENV)/.installed
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n auto
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .
@@ -20,6 +20,7 @@ benchmark: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/survival.py
 
 clean:
 	rm -rf $(VENV) build *.egg-info skcopula/_cython/*.so

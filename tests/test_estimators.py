@@ -1,14 +1,10 @@
 """What holds for every estimator: scikit-learn's contract, hard inputs and storage."""
 
 import datetime
-import io
-import pickle
-import pickletools
 import subprocess
 import sys
 import warnings
 
-import joblib
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -19,6 +15,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
+from storage import reloaded
 
 from skcopula import families as f
 from skcopula.copula import CopulaDensity, CopulaSelector, EmpiricalCopula, ParametricCopula
@@ -237,17 +234,11 @@ def test_units_do_not_matter(estimator, table):
 
 @each_estimator
 def test_stored_models_load_whole_and_name_only_public_paths(estimator, table):
-    model, file = clone(estimator).fit(table), io.BytesIO()
-    joblib.dump(model, file)
-    file.seek(0)
-    loaded = joblib.load(file)
+    model = clone(estimator).fit(table)
+    loaded = reloaded(model)
     assert_array_equal(loaded.transform(table), model.transform(table))
     if hasattr(model, "summary") and not isinstance(model, CopulaDensity):
         assert loaded.summary().equals(model.summary())
-    words = {
-        word for _, word, _ in pickletools.genops(pickle.dumps(model)) if isinstance(word, str)
-    }
-    assert not [word for word in words if word.startswith(("skcopula.", "scipy.")) and "._" in word]
 
 
 def test_a_model_from_a_later_release_is_refused():
