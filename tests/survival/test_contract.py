@@ -74,7 +74,12 @@ class Compound(PlainTarget, s.CompoundCovariate):
         History(),
         Graphic(),
         Compound(),
-    ]
+    ],
+    expected_failed_checks=lambda estimator: (
+        {}
+        if isinstance(estimator, Compound)
+        else {"check_estimators_empty_data_messages": "A model without covariates is valid."}
+    ),
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
