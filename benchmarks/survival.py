@@ -52,7 +52,9 @@ def against_joint_cox() -> None:
         if peer is None:
             print("  joint.Cox is not installed")
         else:
-            print(f"  joint.Cox: {peer[0]:.1f} s ({peer[0] / seconds:.0f}x), objective {peer[1]:.3f}")
+            print(
+                f"  joint.Cox: {peer[0]:.1f} s ({peer[0] / seconds:.0f}x), objective {peer[1]:.3f}"
+            )
 
 
 if __name__ == "__main__":

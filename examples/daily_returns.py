@@ -6,15 +6,17 @@ Usage: python examples/daily_returns.py [picture.png]
 import itertools
 import sys
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import Pipeline
 
 from skcopula.copula import ParametricCopula
 from skcopula.datasets import load_market_returns
 from skcopula.families import Empirical
 from skcopula.preprocessing import MarginalTransformer
+from skcopula.timeseries import GARCHFilter
 
 picture = sys.argv[1] if len(sys.argv) > 1 else "daily_returns.png"
 
@@ -24,15 +26,18 @@ pairs = list(itertools.combinations(range(len(names)), 2))
 first, last = returns.index[[0, -1]]
 print(f"{len(returns)} daily returns of {', '.join(names)}, {first:%Y-%m-%d} to {last:%Y-%m-%d}")
 
-# Margins are learned inside each fold, so the held-out rows leak nothing.
-pipeline = Pipeline(
-    [("margins", MarginalTransformer()), ("copula", ParametricCopula(margins="uniform"))]
-).set_output(transform="pandas")
+# The filter and the margins are learned on the days before each fold, so nothing leaks.
+steps = [
+    ("garch", GARCHFilter("gjr", "t")),
+    ("margins", MarginalTransformer()),
+    ("copula", ParametricCopula(margins="uniform")),
+]
+pipeline = Pipeline(steps).set_output(transform="pandas")
 grid = [
     {"copula__family": ["independence", "gaussian", "t"], "copula__rotation": [0]},
     {"copula__family": ["clayton", "gumbel", "frank", "joe"], "copula__rotation": [0, 180]},
 ]
-search = GridSearchCV(pipeline, grid, cv=KFold(5, shuffle=True, random_state=0)).fit(returns)
+search = GridSearchCV(pipeline, grid, cv=TimeSeriesSplit(2)).fit(returns)
 
 results = pd.DataFrame(search.cv_results_).sort_values("rank_test_score")
 results = results[["param_copula__family", "param_copula__rotation", "mean_test_score"]]
@@ -40,12 +45,13 @@ results.columns = ["family", "rotation", "score"]
 print("\nHeld-out log density per day (higher is better)")
 print(results.round(3).to_string(index=False))
 
-margins, copula = search.best_estimator_["margins"], search.best_estimator_["copula"]
+garch, margins, copula = search.best_estimator_
+residuals = garch.transform(returns)
 print(f"\nThe {copula.family} copula, with rank-corrected standard errors and 95% intervals")
 print(copula.summary().round(3).to_string(index_names=False))
 
 sources = {
-    "observed at 99%": Empirical(returns).tail_dependence(level=0.99),
+    "observed at 99%": Empirical(residuals).tail_dependence(level=0.99),
     "fitted at 99%": copula.copula_.tail_dependence(level=0.99),
     "fitted limit": copula.copula_.tail_dependence(),
 }
@@ -58,11 +64,17 @@ print("\nTail dependence: the chance that one has an extreme day, given that the
 print(pd.DataFrame(tails, index=[f"{names[i]}, {names[j]}" for i, j in pairs]).round(2).to_string())
 
 simulated = margins.inverse_transform(copula.sample(len(returns), random_state=0))
-panels = {"Observed": returns.to_numpy(), f"Simulated from the {copula.family} copula": simulated}
+tomorrow = garch.simulate(simulated[:, None])[:, 0].mean(axis=1)
+print(f"\nThe next day's 99% VaR of an equal portfolio: {-np.quantile(tomorrow, 0.01):.1f}%")
+
+panels = {
+    "Residuals": residuals.to_numpy(),
+    f"Simulated from the {copula.family} copula": simulated,
+}
 figure = Figure(figsize=(8, 10), layout="constrained")
 for row, (i, j) in zip(figure.subplots(3, 2, sharex="row", sharey="row"), pairs, strict=True):
     for axes, (title, data), color in zip(row, panels.items(), ("C0", "C1"), strict=True):
         axes.scatter(data[:, i], data[:, j], s=5, alpha=0.4, color=color, linewidths=0)
-        axes.set(title=title, xlabel=f"{names[i]} (%)", ylabel=f"{names[j]} (%)")
+        axes.set(title=title, xlabel=names[i], ylabel=names[j])
 figure.savefig(picture, dpi=120)
-print(f"\nSaved observed and simulated returns to {picture}")
+print(f"\nSaved observed and simulated residuals to {picture}")

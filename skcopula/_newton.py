@@ -24,7 +24,14 @@ class Peak:
     converged: bool
 
 
-def newton(objective: Objective, x: Array, bounds: Array, reach: Array, max_iter: int) -> Peak:
+def newton(
+    objective: Objective,
+    x: Array,
+    bounds: Array,
+    reach: Array,
+    max_iter: int,
+    tolerance: float = 1e-9,
+) -> Peak:
     """`bounds` is (p, 2), and `reach` limits the move of each coordinate in one step."""
     low, high = bounds.T
     x = np.clip(x, low, high)
@@ -35,7 +42,7 @@ def newton(objective: Objective, x: Array, bounds: Array, reach: Array, max_iter
             break
         step = _step(gradient, hessian, np.maximum(low - x, -reach), np.minimum(high - x, reach))
         slope = gradient @ step
-        if slope < 1e-9:
+        if slope < tolerance:
             return Peak(x, value, hessian, n_iter, True)
         if n_iter > max_iter:
             break

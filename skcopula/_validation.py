@@ -49,10 +49,12 @@ def read_columns(
     min_rows: int = 1,
     min_columns: int = 1,
     name: str = "X",
+    missing: slice = slice(0),
 ) -> Array:
     """A fresh finite float64 copy of X in the kernels' layout, (d, n).
 
     With an estimator, its feature names and count are recorded or, without `reset`, checked.
+    NaN is allowed in the columns `missing`.
     """
     _check_numeric(X, name)
     options = {
@@ -67,6 +69,7 @@ def read_columns(
         table = validate_data(estimator, X, reset=reset, **options)
     columns = transpose(table if table.flags.aligned else table.copy())
     finite = np.isfinite(columns)
+    finite[missing] |= np.isnan(columns[missing])
     if not finite.all():
         j, row = np.argwhere(~finite)[0]
         raise ValueError(_missing(name, column_labels(X, len(columns))[j], row, columns[j, row]))
@@ -155,6 +158,29 @@ def check_count(name: str, value: Any, minimum: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
     return int(value)
+
+
+def read_pair(name: str, value: Any) -> tuple[int, int]:
+    if np.shape(value) != (2,):
+        raise ValueError(f"{name} must be a pair of integers, such as (1, 1); got {value!r}.")
+    return check_count(name, value[0], 0), check_count(name, value[1], 0)
+
+
+def column_positions(argument: str, chosen: Any, names: list[Any]) -> list[int]:
+    """Of the columns that an argument lists by name or position."""
+    positions = []
+    for item in [chosen] if np.isscalar(chosen) else chosen:
+        whole = isinstance(item, int | np.integer) and not isinstance(item, bool)
+        if isinstance(item, str) and item in names:
+            positions.append(names.index(item))
+        elif whole and item in range(len(names)):
+            positions.append(int(item))  # type: ignore[arg-type]
+        else:
+            raise ValueError(
+                f"{argument} has {item!r}, which is neither the name nor the position of a column "
+                f"of X. Those are {names[:20]}{' and more' * (len(names) > 20)}."
+            )
+    return positions
 
 
 def check_between(name: str, value: Any, low: float, high: float) -> float:

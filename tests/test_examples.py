@@ -12,4 +12,5 @@ def test_the_demo(tmp_path, monkeypatch, capsys):
     output = capsys.readouterr().out
     assert "The t copula" in output
     assert "corr[sp500, nasdaq]" in output
+    assert "99% VaR" in output
     assert picture.read_bytes().startswith(b"\x89PNG")

@@ -4,10 +4,10 @@ import warnings
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
-from sklearn import get_config
 from sklearn.base import DensityMixin, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
+from .._output import as_container
 from .._persistence import StoredEstimator
 from .._points import Points, inside
 from .._threads import serial_blas
@@ -80,17 +80,7 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         check_is_fitted(self)
         u = self.copula_.rvs(check_count("n_samples", n_samples, 1), random_state, qmc)
         rows = self.margins_._from_points(Points.of(u.T)).T
-        chosen = getattr(self, "_sklearn_output_config", {})
-        container = chosen.get("transform", get_config()["transform_output"])
-        if container == "pandas":
-            import pandas as pd
-
-            return pd.DataFrame(rows, columns=self.get_feature_names_out())
-        if container == "polars":
-            import polars as pl
-
-            return pl.DataFrame(rows, schema=list(self.get_feature_names_out()), orient="row")
-        return rows
+        return as_container(self, rows, self.get_feature_names_out())
 
     def _learn_margins(self, X: Table) -> Sample:
         if hasattr(self, "copula_"):

@@ -1,12 +1,11 @@
 """Read covariates, and choose and check the columns of each regression."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array, Table
-from .._validation import fitted_names, labels_of, read_columns
+from .._validation import column_positions, fitted_names, labels_of, read_columns
 
 
 def read_covariates(X: Table, estimator: Any, n: int | None = None, reset: bool = False) -> Array:
@@ -34,17 +33,7 @@ def choose_columns(estimator: Any, argument: str | None, X: Array) -> Array:
     chosen = None if argument is None else getattr(estimator, argument)
     if chosen is None:
         chosen = range(len(names))
-    positions = []
-    for item in [chosen] if np.isscalar(chosen) else chosen:
-        if isinstance(item, str) and item in names:
-            positions.append(names.index(item))
-        elif isinstance(item, Integral) and not isinstance(item, bool) and 0 <= item < len(names):  # type: ignore[operator]
-            positions.append(int(item))
-        else:
-            raise ValueError(
-                f"{argument} has {item!r}, which is neither the name nor the position of a column "
-                f"of X. Those are {names[:20]}{' and more' * (len(names) > 20)}."
-            )
+    positions = column_positions(str(argument), chosen, names)
     remedy = "Drop it" + (f", or leave it out of {argument}." if argument else ".")
     _check_independent(X[:, positions], labels_of([names[j] for j in positions]), remedy)
     return np.array(positions, dtype=int)

@@ -1,0 +1,59 @@
+"""Simulators of time series."""
+
+from typing import Any
+
+import numpy as np
+
+from .._random import generator
+from .._typing import Array, Seed
+from .._validation import check_count
+from ..timeseries._volatility_base import PARAMETERS, SKEWED_DF
+from ..timeseries._volatility_process import Volatility
+
+_NEEDS = {
+    "skew": "df",
+    "ma": "d",
+    "xi": "sigma_u",
+    "sigma_u": "xi",
+    "rho_u": "xi",
+    "box_cox": "xi",
+    "phi_rho": "sigma_rho",
+    "sigma_rho": "phi_rho",
+}
+_VECTORS = (("phi", "sigma"), ("xi", "sigma_u", "box_cox"))
+
+
+def make_stochastic_volatility(
+    n_samples: int = 1000, *, random_state: Seed = None, **params: Any
+) -> tuple[Array, Array]:
+    """Returns with stochastic volatility, and realized variances if "xi" is given.
+
+    Parameters
+    ----------
+    n_samples : int, default=1000
+    random_state : int, RandomState or Generator, optional
+    **params
+        Any items of the `params_` of `StochasticVolatility` or `RealizedSV`. By default mu=0,
+        phi=0.95, sigma=0.25 and rho=-0.5; with "d", phi is 0.
+
+    Returns
+    -------
+    X : ndarray of shape (n_samples, 1 + measures)
+    volatility : ndarray of shape (n_samples,)
+    """
+    params = {"mu": 0, "phi": 0 if "d" in params else 0.95, "sigma": 0.25, "rho": -0.5} | params
+    known = PARAMETERS | ({"df": SKEWED_DF} if "skew" in params else {})
+    for name, value in params.items():
+        if name not in known:
+            raise ValueError(f"{name} is no parameter of the model. Those are {list(known)}.")
+        if _NEEDS.get(name, name) not in params:
+            raise ValueError(f"{name} needs {_NEEDS[name]} too.")
+        vector = np.ndim(value) == 1 and any(name in group for group in _VECTORS)
+        numbers = [known[name].check(v, "The model") for v in (value if vector else [value])]
+        params[name] = np.array(numbers) if vector else numbers[0]
+    for group in _VECTORS:
+        if len({np.size(params[name]) for name in group if name in params}) > 1:
+            raise ValueError(f"{' and '.join(group)} must have the same length.")
+    n, rng = check_count("n_samples", n_samples, 1), generator(random_state)
+    data, volatility, _ = Volatility(params).simulate(n, rng)
+    return data.T, volatility
