@@ -5,6 +5,7 @@ Usage: python examples/daily_returns.py [picture.png]
 
 import itertools
 import sys
+import tempfile
 
 import numpy as np
 import pandas as pd
@@ -32,12 +33,13 @@ steps = [
     ("margins", MarginalTransformer()),
     ("copula", ParametricCopula(margins="uniform")),
 ]
-pipeline = Pipeline(steps).set_output(transform="pandas")
 grid = [
     {"copula__family": ["independence", "gaussian", "t"], "copula__rotation": [0]},
     {"copula__family": ["clayton", "gumbel", "frank", "joe"], "copula__rotation": [0, 180]},
 ]
-search = GridSearchCV(pipeline, grid, cv=TimeSeriesSplit(2)).fit(returns)
+with tempfile.TemporaryDirectory() as cache:  # the filter is then fitted once for each fold
+    pipeline = Pipeline(steps, memory=cache).set_output(transform="pandas")
+    search = GridSearchCV(pipeline, grid, cv=TimeSeriesSplit(3)).fit(returns)
 
 results = pd.DataFrame(search.cv_results_).sort_values("rank_test_score")
 results = results[["param_copula__family", "param_copula__rotation", "mean_test_score"]]

@@ -15,7 +15,7 @@ from .._typing import Array, Params
 
 # The decay rates of the AR(1) terms whose sum stands for fractional integration.
 _LOG_STEP = 1.25
-_RATES = 6 * np.exp(-_LOG_STEP * np.arange(12))
+_RATES = 6 * np.exp(-_LOG_STEP * np.arange(13))
 _SCORES, _SHARES = np.polynomial.hermite_e.hermegauss(10)
 
 
@@ -23,7 +23,7 @@ def fractional_weights(d: float) -> tuple[Array, Array]:
     """Poles and weights with sum(weights * poles**k) near the lag k term of (1 - L)^-d.
 
     That term is sin(pi d) / pi times the integral of exp(-k r) (exp(r) - 1)^-d over r > 0, to which
-    this applies the trapezoid rule in log r. It is within 1% up to lags of 10,000.
+    this applies the trapezoid rule in log r. It is within 2% up to lags of 10,000.
     """
     weights = np.sin(np.pi * d) / np.pi * _LOG_STEP * _RATES * np.expm1(_RATES) ** -d
     weights[-1] /= -np.expm1(-_LOG_STEP * (1 - d))  # all slower terms

@@ -26,14 +26,13 @@ class AnyMeasures(ts.RealizedSV):
 
 
 def expected_failures(estimator):
+    if isinstance(estimator, ts.ARFilter | ts.ARMAFilter):
+        return {}  # on noise, these have no lags
     failures = {f"check_methods_{k}_invariance": ORDERED for k in ("subset", "sample_order")}
-    if isinstance(estimator, ts.GARCHFilter | ts.RealizedSV):
-        short = "The check fits fewer rows than the parameters need."
-        failures |= dict.fromkeys(SHORT[type(estimator)], short)
+    if isinstance(estimator, ts.GARCHFilter):
+        short = "The check fits ten rows, which is too short for a GARCH model."
+        failures |= dict.fromkeys(["check_estimators_nan_inf", "check_fit2d_1feature"], short)
     return failures
-
-
-SHORT = {ts.GARCHFilter: [], AnyMeasures: []}
 
 
 @pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")
@@ -44,13 +43,11 @@ SHORT = {ts.GARCHFilter: [], AnyMeasures: []}
         ts.ARMAFilter((0, 0)),
         ts.GARCHFilter(ar=0, order=(1, 0)),
         ts.StochasticVolatility(method="ml", fixed=HELD),
-        AnyMeasures(method="ml", fixed=HELD | {"xi": 0, "sigma_u": 1, "rho_u": 0}),
+        AnyMeasures(method="ml", fixed=HELD | {"xi": 0, "sigma_u": 1}),
     ],
     expected_failed_checks=expected_failures,
 )
 def test_scikit_learn_checks(estimator, check):
-    if isinstance(estimator, AnyMeasures):
-        estimator = clone(estimator)
     check(estimator)
 
 

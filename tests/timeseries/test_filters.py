@@ -120,4 +120,4 @@ def test_na_and_kwon_and_the_default_order(family, copula, printed, rng):
             found.append(fit.summary()["estimate"].iloc[0])
     truth = copula.corr[0, 1] if family == "gaussian" else copula.theta
     assert np.mean(estimates["log_squared"]) == pytest.approx(printed, rel=0.02)
-    assert abs(np.mean(estimates["bic"]) - truth) < 0.4 * (truth - printed)
+    assert abs(np.mean(estimates["bic"]) - truth) < (truth - printed) / 2

@@ -143,7 +143,7 @@ def test_zero_returns_and_a_crash(read_data):
 def test_constant_volatility_is_named(rng):
     with pytest.warns(BoundaryWarning, match="seems constant"):
         model = StochasticVolatility(method="ml").fit(rng.uniform(-1, 1, (300, 1)))
-    assert_allclose(model.smoothed_volatility_, 0.577, 0.1)
+    assert model.smoothed_volatility_.mean() == pytest.approx(3**-0.5, rel=0.05)
 
 
 def test_missing_measures_say_nothing():
