@@ -1,4 +1,4 @@
-"""Stochastic volatility on one thread: speed beside R's stochvol, scaling, and the Nikkei tables."""
+"""Stochastic volatility on one thread: speed beside R's stochvol, scaling, the Nikkei tables."""
 
 import time
 import tracemalloc

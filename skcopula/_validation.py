@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
-from sklearn.utils.validation import check_array, validate_data
+from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from ._cython.sorting import transpose
 from ._typing import Array, Table
@@ -74,6 +74,18 @@ def read_columns(
         j, row = np.argwhere(~finite)[0]
         raise ValueError(_missing(name, column_labels(X, len(columns))[j], row, columns[j, row]))
     return columns
+
+
+def read_target(y: Any, estimator: Any, n: int) -> Array:
+    """A finite float vector of n values."""
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, but the target y is None."
+        )
+    values = read_columns(column_or_1d(y, warn=True)[:, None], name="y")[0]
+    if len(values) != n:
+        raise ValueError(f"X has {n} rows, but y has {len(values)}.")
+    return values
 
 
 def read_transformed(X: Table, estimator: Any, on_cube: bool) -> Array:

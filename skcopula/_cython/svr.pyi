@@ -1,0 +1,12 @@
+from .._typing import Array
+
+def cross_validate(
+    kernel: Array,
+    y: Array,
+    cost: float,
+    epsilon: float,
+    tolerance: float,
+    start: Array,
+    roles: Array,
+    limit: float,
+) -> tuple[Array, Array, bool]: ...
