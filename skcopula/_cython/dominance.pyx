@@ -111,3 +111,38 @@ def bit_sets(const int32_t[:, ::1] slots, const int32_t[:, ::1] members,
                       &sorted_reach[0, 0], &queries[0, 0], d, m, &inside[threadid(), 0],
                       &out[threadid(), 0])
     return result.sum(axis=0)
+
+
+cdef vectorized sum_part(const int32_t* order, const int32_t* second_slot, Py_ssize_t n,
+                         const int32_t* reach, const int32_t* queries, Py_ssize_t m,
+                         const double* weights, Py_ssize_t width, double* tree,
+                         double* out) noexcept nogil:
+    cdef Py_ssize_t k, query, node, b, i = 0
+    for k in range(m):
+        query = queries[k]
+        while i < reach[query]:
+            node = second_slot[i]
+            while node < n:
+                for b in range(width):
+                    tree[node * width + b] += weights[order[i] * width + b]
+                node |= node + 1
+            i += 1
+        node = reach[m + query]
+        while node > 0:
+            for b in range(width):
+                out[query * width + b] += tree[(node - 1) * width + b]
+            node &= node - 1
+
+
+def sweep_sums(const int32_t[::1] order, const int32_t[::1] second_slot,
+               const int32_t[:, ::1] reach, const int32_t[::1] queries,
+               const double[:, ::1] weights):
+    """As `sweep`, but summing rows of weights in a Fenwick tree. order is the first argsort."""
+    cdef Py_ssize_t n = order.shape[0], m = queries.shape[0], width = weights.shape[1]
+    cdef double[:, ::1] tree = np.zeros((n, width))
+    cdef double[:, ::1] out = np.zeros((m, width))
+    if n and m and width:
+        with nogil:
+            sum_part(&order[0], &second_slot[0], n, &reach[0, 0], &queries[0], m, &weights[0, 0],
+                     width, &tree[0, 0], &out[0, 0])
+    return out.base

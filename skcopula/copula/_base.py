@@ -104,6 +104,10 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         self.margins_ = sample.margins
         return self._fit_copula(sample)
 
+    def _as_chosen(self) -> Any:
+        """An unfitted copy that keeps the choices of this fit, and so the layout of `params_`."""
+        return clone(self)
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "copula_")
 

@@ -144,6 +144,9 @@ class CopulaDensity(CopulaEstimator, LikelihoodMixin):
         warn_if_undefined(result)
         return result
 
+    def _as_chosen(self) -> Any:
+        return clone(self).set_params(copula=self.estimator_._as_chosen())
+
     @property
     def _parametric(self) -> ParametricCopula | None:
         inner = getattr(self.estimator_, "best_estimator_", self.estimator_)

@@ -11,7 +11,7 @@ from ..families._base import quiet
 from ..preprocessing import Margin, ParametricMargin
 from ._model import Model
 from ._sample import Sample
-from ._sandwich import central_steps, corrected, logit_slopes, sandwich
+from ._sandwich import central_steps, corrected, errors_of, influence, logit_slopes
 
 
 def estimated_margins(margins: list[Margin]) -> dict[int, ParametricMargin]:
@@ -99,4 +99,4 @@ class JointLikelihood:
         informative = np.isfinite(rows).all(axis=1) & (rows.std(axis=1) > 1e-4)
         regular = self.extend(self.model.interior(first), True).astype(bool) & informative
         steps = self.extend(central_steps(self.model, first), 1e-4)
-        return sandwich(lambda at: self(at)[1], rows, x, steps, regular)
+        return errors_of(influence(lambda at: self(at)[1], rows, x, steps, regular))

@@ -1,6 +1,6 @@
 """The estimator of a parametric copula."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._parameter import Parameter
+from .._random import generator
 from .._summary import Entry, LikelihoodMixin
 from .._threads import serial_blas
 from .._typing import Array, Params
@@ -16,11 +17,15 @@ from ..families import Rotated, get_family
 from ..families._elliptical import pair_indices
 from ..families._rotated import flips
 from ._base import CopulaEstimator
+from ._distance import DISTANCES, minimum_distance
+from ._estimating import Equations
 from ._inversion import MEASURES, invert
 from ._likelihood import maximum_likelihood, trouble
 from ._model import Model
 from ._sample import Sample
-from ._sandwich import two_stage_errors, warn_if_undefined
+from ._sandwich import errors_of, two_stage_influence, warn_if_undefined
+
+_SETTINGS = ("family", "method", "rotation", "correlation", "fixed", "estimating_function")
 
 
 class ParametricCopula(CopulaEstimator, LikelihoodMixin):
@@ -31,10 +36,14 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
     family : str, default="gaussian"
         In any dimension: "independence", "gaussian", "t", "clayton", "gumbel", "frank", "joe" or
         "amh". In two: "fgm", "plackett", "bb1" or "bb7".
-    method : {"mpl", "itau", "irho"}, default="mpl"
-        Maximum pseudo-likelihood, or the inversion of Kendall's tau or Spearman's rho. Inversion
-        averages over the pairs that share a parameter, and leaves the df of a t copula to the
-        likelihood.
+    method : str, default="mpl"
+        - "mpl": maximum pseudo-likelihood.
+        - "itau", "irho": the inversion of Kendall's tau or Spearman's rho. It averages over the
+          pairs that share a parameter, and leaves the df of a t copula to the likelihood.
+        - "cvm", "ks", "hellinger": the least Cramer-von Mises, Kolmogorov-Smirnov or Hellinger
+          distance to the sample, on a grid of 64 by 64 and pooled over the pairs of columns. They
+          resist outliers.
+        - "z": the root of `estimating_function`.
     rotation : {0, 90, 180, 270}, default=0
         90 reflects the first variable, 270 the second, and 180 all of them.
     margins : str, distribution, list, dict or MarginalTransformer, default="empirical"
@@ -44,6 +53,9 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
     fixed : dict, optional
         Parameters to hold, such as `{"df": 4}`. "corr" takes a number, or a matrix in which NaN
         marks the entries that stay free.
+    estimating_function : callable, optional
+        For "z". `f(U, params)` gives a row for each pseudo-observation and a column for each free
+        parameter, with mean 0 under the true `params`. Any rotation is already undone in U.
     max_iter : int, default=500
         The limit on the iterations of the search.
 
@@ -92,6 +104,7 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         *,
         correlation: str = "unstructured",
         fixed: Mapping[str, Any] | None = None,
+        estimating_function: Callable[[Array, Params], Any] | None = None,
         max_iter: int = 500,
     ) -> None:
         self.family = family
@@ -100,17 +113,17 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         self.margins = margins
         self.correlation = correlation
         self.fixed = fixed
+        self.estimating_function = estimating_function
         self.max_iter = max_iter
 
     def _fit_copula(self, sample: Sample) -> list[Warning]:
-        check_choice("method", self.method, ("mpl", *MEASURES))
+        check_choice("method", self.method, ("mpl", *MEASURES, *DISTANCES, "z"))
+        if self.estimating_function is not None and self.method != "z":
+            raise ValueError(f'estimating_function needs method="z"; got {self.method!r}.')
         max_iter = check_count("max_iter", self.max_iter, 1)
         # Standard errors are computed on demand, from these and not from later `set_params`.
         self._columns = sample.columns
-        self._settings = {
-            name: deepcopy(getattr(self, name))
-            for name in ("family", "method", "rotation", "correlation", "fixed")
-        }
+        self._settings = {name: deepcopy(getattr(self, name)) for name in _SETTINGS}
         model = self._model()
         points = sample.points.reflect(self._flip)
         features = model.family._features(points)
@@ -119,6 +132,10 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         if self.method == "mpl":
             model = model.narrowed(features)
             estimate = maximum_likelihood(model, *arguments)
+        elif self.method == "z":
+            estimate = Equations(self._settings["estimating_function"], model).solve(*arguments)
+        elif self.method in DISTANCES:
+            estimate = minimum_distance(model, self.method, *arguments)
         else:
             estimate, notes = invert(model, MEASURES[self.method], *arguments)
         self.copula_ = Rotated(estimate.copula, self.rotation) if self.rotation else estimate.copula
@@ -148,7 +165,8 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
 
         They allow for the estimation of the margins (Theorem 5.2 of Tsukahara, 2020), and stay
         valid if the family is wrong. With `margins="uniform"`, a column that consists of its own
-        scaled ranks is treated as ranks, and any other as exactly uniform.
+        scaled ranks is treated as ranks, and any other as exactly uniform. A minimum distance fit
+        is instead repeated on 100 random halves of the rows.
         """
         check_is_fitted(self)
         result = self._standard_errors()
@@ -160,8 +178,28 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         sample = self._restore(self._columns)
         model = self._model(sample)
         x = model.locate(self.params_)
-        errors = two_stage_errors(model, x, sample, self._flip, self._settings["method"])
-        return model.spread(x, errors)
+        effects = self._influence(sample)
+        if effects is not None:
+            return model.spread(x, errors_of(effects))
+        order, rng, found = np.lexsort(sample.columns), generator(0), []
+        for _ in range(50):
+            for half in np.array_split(rng.permutation(order), 2):
+                fit = ParametricCopula(**self._settings)
+                fit._fit_sample(sample.subset(half))
+                found.append(model.locate(fit.params_))
+        return model.spread(x, np.where(model.interior(x), np.std(found, axis=0), np.nan))
+
+    def _influence(self, sample: Sample | None = None) -> Array | None:
+        """Each training row's effect on the coordinates of the estimate, where a formula gives it."""
+        sample, method = sample or self._restore(self._columns), self._settings["method"]
+        model = self._model(sample)
+        x = model.locate(self.params_)
+        if method == "z" and x.size:
+            equations = Equations(self._settings["estimating_function"], model)
+            return equations.influence(x, sample, self._flip)
+        if method in DISTANCES:
+            return None
+        return two_stage_influence(model, x, sample, self._flip, method)
 
     def _parameter(self, name: str) -> Parameter:
         parameters = get_family(self._settings["family"])._parameters(self.n_features_in_)

@@ -49,10 +49,10 @@ def corrected(
     return total
 
 
-def sandwich(
+def influence(
     equations: Callable[[Array], Array], rows: Array, x: Array, steps: Array, regular: Array
 ) -> Array:
-    """The standard errors of the root x of mean `equations`, to which each row adds `rows`.
+    """Each row's effect on the root x of mean `equations`, to which it adds `rows`.
 
     Coordinates that are not regular are treated as known, and get NaN.
     """
@@ -62,13 +62,16 @@ def sandwich(
         moved[regular] = free
         return equations(moved)[regular]
 
-    errors = np.full(x.size, np.nan)
+    effects = np.full(rows.shape, np.nan)
     if regular.any():
         slope = jacobian(reduced, x[regular], steps[regular])
         if np.isfinite(slope).all() and np.linalg.matrix_rank(slope) == len(slope):
-            influence = np.linalg.solve(slope, rows[regular])
-            errors[regular] = influence.std(axis=1, ddof=1) / np.sqrt(rows.shape[1])
-    return errors
+            effects[regular] = -np.linalg.solve(slope, rows[regular])
+    return effects
+
+
+def errors_of(effects: Array) -> Array:
+    return effects.std(axis=1, ddof=1) / np.sqrt(effects.shape[1])
 
 
 def warn_if_undefined(errors: dict[str, Array]) -> None:
@@ -80,17 +83,17 @@ def warn_if_undefined(errors: dict[str, Array]) -> None:
         warnings.warn(message, BoundaryWarning, stacklevel=3)
 
 
-def central_steps(model: Model, x: Array) -> Array:
+def central_steps(model: Model, x: Array, factor: float = 1) -> Array:
     """Steps that also stay inside the bounds."""
     low, high = model.bounds.T
-    return np.minimum(model.steps(x), np.minimum(x - low, high - x) / 2)
+    return np.minimum(factor * model.steps(x), np.minimum(x - low, high - x) / 2)
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def two_stage_errors(model: Model, x: Array, sample: Sample, flip: Array, method: str) -> Array:
-    """The standard errors of x, for pseudo-likelihood or inversion after fitting the margins."""
+def two_stage_influence(model: Model, x: Array, sample: Sample, flip: Array, method: str) -> Array:
+    """Each row's effect on x, for pseudo-likelihood or inversion after fitting the margins."""
     if x.size == 0:
-        return x
+        return np.empty((0, sample.points.n))
     points = sample.points.reflect(flip)
     name = None if method == "mpl" else _inversion.inverted(model)
     matched = 0 if name is None else model.blocks[name].size  # these coordinates come first
@@ -114,4 +117,4 @@ def two_stage_errors(model: Model, x: Array, sample: Sample, flip: Array, method
             values[:matched] = -model.blocks[name].pool(implied)
         return values
 
-    return sandwich(equations, rows, x, central_steps(model, x), model.interior(x))
+    return influence(equations, rows, x, central_steps(model, x), model.interior(x))

@@ -237,6 +237,9 @@ class CopulaSelector(CopulaEstimator):
         """The winner's BIC on X."""
         return self._best.bic(X)
 
+    def _as_chosen(self) -> Any:
+        return self._best._as_chosen()
+
     @property
     def _best(self) -> Any:
         check_is_fitted(self)

@@ -1,4 +1,4 @@
-"""Count the observations below each of many points: the empirical distribution function."""
+"""Count or sum the observations below each of many points: the empirical distribution function."""
 
 import numpy as np
 
@@ -8,31 +8,76 @@ from .._typing import Array
 from ._ranks import inverse_permutation, tie_groups
 
 
-def count_below(columns: Array, queries: Array) -> Array:
-    """For each of the (d, m) queries, how many of the (d, n) observations are <= it throughout."""
-    d = len(columns)
-    order = tie_groups(columns)[0]
-    ascending = np.take_along_axis(columns, order, axis=1)
+class _Sorted:
+    def __init__(self, columns: Array) -> None:
+        self.order = tie_groups(columns)[0]
+        self.ascending = np.take_along_axis(columns, self.order, axis=1)
 
-    def locate(part: Array) -> tuple[Array, Array]:
+    def locate(self, queries: Array) -> tuple[Array, Array]:
         """The argsort of the queries, and in that order how many values each one covers."""
-        sequence = tie_groups(part)[0]
+        sequence = tie_groups(queries)[0]
         reach = [
             np.searchsorted(values, points[at], side="right")
-            for values, points, at in zip(ascending, part, sequence, strict=True)
+            for values, points, at in zip(self.ascending, queries, sequence, strict=True)
         ]
         return sequence, np.array(reach, dtype=np.int32)
 
-    if d == 2:
-        sequence, sorted_reach = locate(queries)
+    def plan(self, queries: Array) -> tuple[Array, Array, Array]:
+        """The arguments of a sweep in two dimensions."""
+        sequence, sorted_reach = self.locate(queries)
         reach = np.empty_like(sorted_reach)
         np.put_along_axis(reach, sequence, sorted_reach, axis=1)
-        return dominance.sweep(inverse_permutation(order[1:])[0][order[0]], reach, sequence[0])
+        return inverse_permutation(self.order[1:])[0][self.order[0]], reach, sequence[0]
 
-    slots, members = dominance.group_members(order)
+
+def count_below(columns: Array, queries: Array) -> Array:
+    """For each of the (d, m) queries, how many of the (d, n) observations are <= it throughout."""
+    data = _Sorted(columns)
+    if len(columns) == 2:
+        return dominance.sweep(*data.plan(queries))
+    slots, members = dominance.group_members(data.order)
     counts = np.empty(queries.shape[1], dtype=np.int64)
     # The bit sets of 2048 queries fit the second-level cache.
     for part in chunks(len(counts), 1, budget=2048):
-        sequence, sorted_reach = locate(queries[:, part])
+        sequence, sorted_reach = data.locate(queries[:, part])
         counts[part] = dominance.bit_sets(slots, members, sorted_reach, sequence)
     return counts
+
+
+def count_below_each(ranks: Array, queries: Array) -> Array:
+    """`count_below` for many samples: (d, samples, n) and (d, samples, m), all from 0 to n + 1."""
+    d, samples, n = ranks.shape
+    if d > 2:
+        return np.array([count_below(ranks[:, k], queries[:, k]) for k in range(samples)])
+    # Along a falling diagonal no sample lies below another, so one sweep serves them all.
+    shift = np.array([1.0, -1.0])[:, None, None] * (n + 2) * np.arange(samples)[:, None]
+    counts = count_below((ranks + shift).reshape(2, -1), (queries + shift).reshape(2, -1))
+    return counts.reshape(samples, -1)
+
+
+def sum_below(columns: Array, queries: Array, weights: Array) -> Array:
+    """For each query, the sum of the (n, k) weights of the observations <= it, as (m, k)."""
+    (d, n), m = columns.shape, queries.shape[1]
+    if d == 1:
+        data, totals = _Sorted(columns), np.zeros((n + 1, weights.shape[1]))
+        np.cumsum(weights[data.order[0]], axis=0, out=totals[1:])
+        return totals[np.searchsorted(data.ascending[0], queries[0], side="right")]
+    if d == 2 and n and m:
+        data = _Sorted(columns)
+        return dominance.sweep_sums(
+            data.order[0], *data.plan(queries), np.ascontiguousarray(weights)
+        )
+    if n * m <= 2 ** min(11 + 2 * d, 22):
+        below = np.ones((m, n), dtype=bool)
+        for values, points in zip(columns, queries, strict=True):
+            below &= values <= points[:, None]
+        return below.astype(float) @ weights
+    # Split on the last variable. Low observations are below high queries in it, so it drops out.
+    position = np.empty(n + m, dtype=np.intp)
+    position[np.argsort(np.append(columns[-1], queries[-1]), kind="stable")] = np.arange(n + m)
+    low, near = np.split(position < (n + m) // 2, [n])
+    sums = np.empty((m, weights.shape[1]))
+    sums[near] = sum_below(columns[:, low], queries[:, near], weights[low])
+    sums[~near] = sum_below(columns[:, ~low], queries[:, ~near], weights[~low])
+    sums[~near] += sum_below(columns[:-1, low], queries[:-1, ~near], weights[low])
+    return sums

@@ -62,7 +62,12 @@ class Copula(Immutable, ABC):
     def _pair(self, first: int, second: int) -> "Copula":
         """The copula of two of the variables, in this order."""
 
-    # It overrides these where it knows better. The last four are asked only in two dimensions.
+    # It overrides these where it knows better. The last three are asked only in two dimensions.
+
+    @property
+    def _has_quick_cdf(self) -> bool:
+        """Whether the cdf costs microseconds, so that a bootstrap can afford it."""
+        return True
 
     def _sample(self, n: int, rng: np.random.Generator, qmc: bool) -> Array:
         return self._inverse_rosenblatt(Points.of(uniforms(self.dim, n, rng, qmc))).u

@@ -177,6 +177,10 @@ class Elliptical(ParametricFamily):
         signs = np.where(flip, -1, 1)
         return self._with(self.corr * np.outer(signs, signs))._cdf(points)
 
+    @property
+    def _has_quick_cdf(self) -> bool:
+        return self.dim == 2
+
     def _cdf(self, points: Points) -> Array:
         if self.dim == 2:
             return self._bivariate_cdf(points)

@@ -3,7 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import betainc, betaincinv, gammaln
+from scipy.special import betainc, gammaln
 
 from .._chunks import chunks
 from .._points import Points
@@ -14,6 +14,7 @@ from ..dependence._correlation import concordance_matrix, rho_matrix, tau_matrix
 from ..dependence._dominance import count_below
 from ..dependence._ranks import tie_groups
 from ._mixture import CellMixture
+from ._order_statistics import order_quantiles
 
 MAX_ROWS_FOR_BETA_TAU = 20_000
 
@@ -97,8 +98,10 @@ class EmpiricalBeta(_FromRanks):
     _beta = True
 
     def _place(self, cell: Array, w: Array, rng: np.random.Generator | None) -> Array:
-        a, b = cell + 1, len(self._weight) - cell
-        return betaincinv(a, b, w) if rng is None else rng.beta(a, b)
+        n, ranks = len(self._weight), cell.astype(np.intp) + 1
+        if rng is not None:
+            return rng.beta(ranks, n + 1 - ranks)
+        return order_quantiles(n, ranks.ravel(), w.ravel()).reshape(w.shape)
 
     def _tau(self) -> float:
         # tau = 1 - 4 times the integral of dC/du dC/dv. That is a polynomial of degree 2n - 1,

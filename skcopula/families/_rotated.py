@@ -53,6 +53,10 @@ class Rotated(Copula):
     def _orthant(self, points: Points, flip: Array | None = None) -> Array:
         return self.base._orthant(points, self._flip if flip is None else self._flip ^ flip)
 
+    @property
+    def _has_quick_cdf(self) -> bool:
+        return self.base._has_quick_cdf and self._flip.sum() <= 6
+
     def _cdf(self, points: Points) -> Array:
         return self._orthant(points)
 

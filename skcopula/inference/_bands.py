@@ -1,0 +1,94 @@
+"""Confidence bands for the empirical copula."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._threads import serial_blas
+from .._typing import Array, Seed, Table
+from .._validation import check_between, check_unit_interval, column_labels, read_columns
+from ..dependence._dominance import count_below, count_below_each
+from ..families import Copula
+from ._bootstrap import LINEAR, read_scheme
+from ._goodness import model_cdf
+from ._process import EmpiricalProcess, batch_size, multipliers
+from ._ranked import Ranked, draw, rank_each
+from ._resampling import Resampling
+
+
+class Band(NamedTuple):
+    """The empirical copula at some points, between bounds that hold at all of them together."""
+
+    estimate: Array
+    lower: Array
+    upper: Array
+
+
+@serial_blas()
+def copula_band(
+    X: Table,
+    U: Table,
+    scheme: str = "beta",
+    n_resamples: int = 1000,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    *,
+    level: float = 0.95,
+    copula: Any = None,
+    qmc: bool = False,
+    verbose: bool = False,
+) -> Band:
+    """A simultaneous confidence band of constant width, for the copula of X at the points U.
+
+    The multiplier schemes use the empirical copula's estimated partial derivatives. The other
+    arguments are those of `bootstrap`.
+
+    Examples
+    --------
+    >>> from skcopula.families import Gumbel
+    >>> from skcopula.inference import copula_band
+    >>> band = copula_band(Gumbel(2).rvs(500, random_state=0), [[0.5, 0.5]], random_state=0)
+    >>> band.lower.round(2), band.upper.round(2)
+    ?
+    """
+    data, resampling = Ranked.read(X), Resampling(n_resamples, random_state, n_jobs, verbose)
+    level, points = check_between("level", level, 0, 1), read_columns(U, name="U")
+    if len(points) != data.d:
+        raise ValueError(f"X has {data.d} columns, but U has {len(points)}.")
+    check_unit_interval(points, column_labels(U, data.d), True, "U holds points of the unit cube.")
+    source, u = read_scheme(scheme, qmc, data, copula), data.average / (data.n + 1)
+    estimate = count_below(u, points) / data.n
+    if scheme in LINEAR:
+        batch = partial(_perturbed, EmpiricalProcess(u, points), scheme == "bucher_dette")
+        largest = resampling.run(batch, batch_size(data.n))
+    else:
+        center = estimate if source is None else model_cdf(source, points, resampling.rng)
+        batch = partial(_resampled, data, source, qmc, points, center)
+        largest = resampling.run(batch, 2**15 / (data.n + len(center)))
+    half = np.quantile(largest, level)
+    return Band(estimate, np.maximum(estimate - half, 0), np.minimum(estimate + half, 1))
+
+
+def _perturbed(
+    process: EmpiricalProcess, positive: bool, count: int, rng: np.random.Generator
+) -> Array:
+    return np.abs(process.errors(multipliers(process.u.shape[1], count, rng, positive))).max(axis=0)
+
+
+def _resampled(
+    data: Ranked,
+    source: Copula | None,
+    qmc: bool,
+    points: Array,
+    center: Array,
+    count: int,
+    rng: np.random.Generator,
+) -> Array:
+    n = data.n
+    if source is None:
+        ranks = rank_each(data.columns[:, rng.integers(n, size=(count, n))], "average")
+    else:
+        ranks = data.like(data.average, rank_each(draw(source, count, n, rng, qmc)))
+    queries = np.repeat((n + 1) * points[:, None], count, axis=1)
+    return np.abs(count_below_each(ranks, queries) / n - center).max(axis=1)

@@ -1,0 +1,117 @@
+"""Rank statistics with standard errors: tau, rho, and their generalisations."""
+
+from collections.abc import Callable
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+
+from .._points import Points
+from .._typing import Array, Table
+from .._validation import check_choice
+from ..copula._inversion import influence
+from ..dependence._dominance import count_below, sum_below
+from ..families import Checkerboard
+from ..preprocessing._margin import rank_correction
+from ._ranked import Ranked
+from ._results import Estimate
+
+Integrand = Callable[[Array, Array, Array], Any]
+_CELLS = 512
+
+
+def rank_correlation_errors(X: Table, measure: str = "tau") -> Array:
+    """The (d, d) standard errors of `kendall_tau(X)`, or with "rho" of `spearman_rho(X)`.
+
+    They hold under any dependence, and with ties.
+
+    Examples
+    --------
+    >>> from skcopula.families import Gumbel
+    >>> from skcopula.inference import rank_correlation_errors
+    >>> rank_correlation_errors(Gumbel(2).rvs(1000, random_state=0)).round(3)
+    array([[0.   , 0.016],
+           [0.016, 0.   ]])
+    """
+    check_choice("measure", measure, ("tau", "rho"))
+    data = Ranked.read(X)
+    points, errors = Points.of(data.average / (data.n + 1)), np.zeros((data.d, data.d))
+    # Each is a ratio, whose denominator varies too if there are ties.
+    own = [_effects(measure, points, j, j) for j in range(data.d)]
+    for i, j in combinations(range(data.d), 2):
+        value, rows = _effects(measure, points, i, j)
+        rows = rows - value * (own[i][1] / own[i][0] + own[j][1] / own[j][0]) / 2
+        errors[i, j] = errors[j, i] = rows.std(ddof=1) / np.sqrt(data.n * own[i][0] * own[j][0])
+    return errors
+
+
+def _effects(measure: str, points: Points, i: int, j: int) -> tuple[float, Array]:
+    """The covariance behind tau or rho, and each row's effect on it."""
+    rows = influence(measure, points, i, j)
+    if measure == "tau":
+        return rows.mean() / 2, rows
+    return 12 * np.mean((points.u[i] - 0.5) * (points.u[j] - 0.5)), rows
+
+
+def kendall_functional(X: Table, J: Integrand) -> Estimate:
+    """Estimate the mean of J(U, V, C(U, V)) under the copula C of two columns.
+
+    J takes and gives arrays, and should be smooth. 4 w - 1 gives Kendall's tau. The standard error
+    is that of Theorem 4.2 of Tsukahara (2020). Tied rows count half below each other.
+
+    Examples
+    --------
+    >>> from skcopula.families import Gumbel
+    >>> from skcopula.inference import kendall_functional
+    >>> kendall_functional(Gumbel(2).rvs(1000, random_state=0), lambda u, v, w: 4 * w - 1)
+    ?
+    """
+    data = Ranked.read(X, bivariate="kendall_functional")
+    n, ranks = data.n, data.average
+    nudges = [np.array([[a], [b]]) for a, b in product((-0.25, 0.25), repeat=2)]
+    below = np.mean([count_below(ranks, ranks + nudge) for nudge in nudges], axis=0)
+    u, w = ranks / (n + 1), (below - 0.25) / (n - 1)
+    values, slopes = _with_slopes(J, np.vstack([u, w]))
+    above = np.mean([sum_below(-ranks, nudge - ranks, slopes[2, :, None]) for nudge in nudges], 0)
+    rows = values + above[:, 0] / n + sum(rank_correction(u[j], slopes[j, None])[0] for j in (0, 1))
+    return Estimate(values.mean(), rows.std(ddof=1) / np.sqrt(n))
+
+
+def spearman_functional(X: Table, J: Integrand) -> Estimate:
+    """Estimate the integral of J(u, v, C(u, v)) over the unit square, for the copula of two columns.
+
+    J takes and gives arrays, and should be smooth in its last argument. 12 (w - u v) gives
+    Spearman's rho. The integral is taken on a grid of 512 by 512, and the standard error is that of
+    Theorem 4.1 of Tsukahara (2020).
+    """
+    data = Ranked.read(X, bivariate="spearman_functional")
+    mass = Checkerboard.from_data(data.columns.T, _CELLS).weights
+    # Cumulative sums up to the middle of each cell: the copula, and its two partial derivatives.
+    by_v, by_u = mass.cumsum(axis=0) - mass / 2, mass.cumsum(axis=1) - mass / 2
+    middles = (np.indices(mass.shape) + 0.5) / _CELLS
+    table = np.vstack([middles, [by_u.cumsum(axis=0) - by_u / 2]])
+    values, slopes = _with_slopes(J, table.reshape(3, -1))
+    weight = slopes[2].reshape(mass.shape) / mass.size
+    i, j = ((data.average - 0.5) * _CELLS / data.n).astype(int)
+    rows = weight[::-1, ::-1].cumsum(axis=0).cumsum(axis=1)[::-1, ::-1][i, j]
+    rows -= _CELLS * (weight * by_u).sum(axis=1)[::-1].cumsum()[::-1][i]
+    rows -= _CELLS * (weight * by_v).sum(axis=0)[::-1].cumsum()[::-1][j]
+    return Estimate(values.mean(), rows.std(ddof=1) / np.sqrt(data.n))
+
+
+def _with_slopes(J: Integrand, arguments: Array) -> tuple[Array, Array]:
+    """J and its three partial derivatives, without leaving [0, 1]."""
+    if not callable(J):
+        raise ValueError(f"J must be a function of (u, v, w); got {J!r}.")
+
+    def value(at: Array) -> Array:
+        result = np.asarray(J(*at), dtype=float)
+        if result.shape != at.shape[1:] or not np.isfinite(result).all():
+            raise ValueError("J must give one finite number for each point. w can be 0 or 1.")
+        return result
+
+    slopes = []
+    for k, shift in enumerate(1e-6 * np.eye(3)[..., None]):
+        up, down = np.minimum(arguments + shift, 1), np.maximum(arguments - shift, 0)
+        slopes.append((value(up) - value(down)) / (up[k] - down[k]))
+    return value(arguments), np.array(slopes)

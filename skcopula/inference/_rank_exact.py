@@ -1,0 +1,58 @@
+"""The exact rank likelihood of a checkerboard copula: Theorem 3 of Sei and Matsumoto (2020)."""
+
+from itertools import combinations_with_replacement
+from math import comb, prod
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._chunks import chunks
+from .._typing import Array
+
+MAX_TERMS = 2e9
+_EMPTY = -1e6  # stands for the log density of an empty cell, which differences must survive
+
+
+def cost(shape: tuple[int, ...], n: int) -> float:
+    """The terms in the sum."""
+    *others, last = sorted(shape)
+    return float(prod(comb(n + k - 1, n) for k in others)) * n * (last + max(last - 2, 0) * n)
+
+
+def _log_sum(terms: Array, axis: int) -> Array:
+    top = terms.max(axis=axis, keepdims=True)
+    return np.log(np.exp(np.maximum(terms - top, -700)).sum(axis=axis)) + top.squeeze(axis)
+
+
+def log_likelihood(weights: Array, ranks: Array) -> float:
+    """Sum over the ways to cut each variable's ranks into its cells; the last by recursion."""
+    axes, n = np.argsort(weights.shape, kind="stable"), ranks.shape[1]
+    weights, ranks = weights.transpose(axes), ranks[axes]
+    ranks, last = ranks[:, np.argsort(ranks[-1])], weights.shape[-1]
+    with np.errstate(divide="ignore"):
+        logs = np.maximum(np.log(weights), _EMPTY).reshape(-1, last)
+    cuts = [
+        np.array(list(combinations_with_replacement(range(n + 1), k - 1)), dtype=int)
+        for k in weights.shape[:-1]
+    ]
+    counts, sizes = np.arange(n + 1), [len(each) for each in cuts]
+    factorials = gammaln(counts + 1)
+    steps = counts - counts[:, None] if last > 2 else counts[:1]
+    between = np.where(steps >= 0, -factorials[steps], -np.inf)
+    totals = []
+    for part in chunks(prod(sizes), n * last + between.size, 2**19):
+        cell, start = np.zeros((1, n), dtype=int), np.zeros((1, 1))
+        choices = np.unravel_index(np.arange(part.start, part.stop), sizes)
+        for each, chosen, own in zip(cuts, choices, ranks, strict=False):
+            cell = cell * (each.shape[1] + 1) + (each[chosen, :, None] < own).sum(axis=1)
+            start = start - factorials[np.diff(each[chosen], prepend=0, append=n)].sum(1)[:, None]
+        sums = np.zeros((last, len(cell), n + 1))
+        np.cumsum(logs.T[:, cell], axis=2, out=sums[..., 1:])
+        # The weight of putting the first k rows in the cells so far.
+        state = start + sums[0] - factorials
+        for column in sums[1:-1]:
+            state = column + _log_sum((state - column)[..., None] + between, axis=1)
+        ends = state + sums[-1, :, -1:] - sums[-1] - factorials[::-1] if last > 1 else state[:, -1]
+        totals.append(_log_sum(ends.ravel(), axis=0))
+    total = float(_log_sum(np.array(totals), axis=0))
+    return total if total > _EMPTY / 2 else -np.inf

@@ -1,0 +1,83 @@
+"""Fit a copula estimator to the ranks of many resamples."""
+
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from sklearn.base import clone
+
+from .._points import Points
+from .._typing import Array
+from ..copula import CopulaDensity, ParametricCopula
+from ..copula._base import CopulaEstimator
+from ..copula._sample import Sample
+from ..families import Copula, Rotated
+from ..families._base import quiet
+from ..preprocessing import MarginalTransformer
+
+_NODES = chebyshev.chebpts2(11)
+
+
+def on_ranks(estimator: Any) -> CopulaEstimator:
+    """An unfitted copy that leaves the margins to the ranks."""
+    if isinstance(estimator, CopulaDensity):
+        return on_ranks(ParametricCopula() if estimator.copula is None else estimator.copula)
+    if not isinstance(estimator, CopulaEstimator):
+        raise ValueError(
+            'Give a copula estimator, such as ParametricCopula("gumbel"), or a copula, such as '
+            f"Gumbel(2). Filter a time series first, and pass its residuals. Got {estimator!r}."
+        )
+    return clone(estimator).set_params(margins="uniform")
+
+
+def sample_of(u: Array, names: list[Any]) -> Sample:
+    margins = MarginalTransformer("uniform")
+    margins.n_features_in_ = len(u)
+    return Sample.learn(np.ascontiguousarray(u), margins, names)
+
+
+def refit(fitted: CopulaEstimator, samples: Array, names: list[Any]) -> list[Copula]:
+    """The copula of each of the (d, count, n) samples of pseudo-observations."""
+    quick = isinstance(fitted, ParametricCopula) and fitted.method == "mpl"
+    found = _along_a_line(fitted, samples) if quick else {}  # type: ignore[arg-type]
+    for k in set(range(samples.shape[1])) - set(found):
+        estimator = clone(fitted)
+        estimator._fit_sample(sample_of(samples[:, k], names))
+        found[k] = estimator.copula_
+    return [found[k] for k in range(len(found))]
+
+
+@quiet
+def _along_a_line(fitted: ParametricCopula, samples: Array) -> dict[int, Copula]:
+    """With one parameter, all the scores are interpolated from a few shared values of it.
+
+    A sample whose maximum that does not pin down is left out.
+    """
+    model, (d, count, n) = fitted._model(), samples.shape
+    if model.size != 1:
+        return {}
+    features = model.family._features(Points.of(samples.reshape(d, -1)).reflect(fitted._flip))
+
+    def scores(x: float) -> Array:
+        at = np.array([x])
+        return model.pull_back(at, model.copula(at)._scores(features)).reshape(count, n)
+
+    center, (low, high) = model.locate(fitted.params_)[0], model.bounds[0]
+    reach = 5 / np.sqrt(n * scores(center).var())
+    if not 0 < reach < 2:
+        return {}
+    left, right = max(low, center - reach), min(high, center + reach)
+    values = np.array([scores(left + (right - left) * (t + 1) / 2).sum(axis=1) for t in _NODES])
+    series = np.linalg.solve(chebyshev.chebvander(_NODES, len(_NODES) - 1), values)
+    smooth = np.abs(series[-2:]).sum(axis=0) < 1e-4 * np.abs(series[1])
+    rising = values > 0
+    single = (np.diff(rising.astype(int), axis=0) <= 0).all(axis=0)
+    inside = (rising[0] | (left == low)) & (~rising[-1] | (right == high))
+    t = np.zeros(count)
+    for step in 0.5 ** np.arange(1, 32):
+        t += np.where(chebyshev.chebval(t, series, tensor=False) > 0, step, -step)
+    roots = left + (right - left) * (t + 1) / 2
+    copulas = {
+        int(k): model.copula(roots[k, None]) for k in np.flatnonzero(smooth & single & inside)
+    }
+    return {k: Rotated(c, fitted.rotation) if fitted.rotation else c for k, c in copulas.items()}

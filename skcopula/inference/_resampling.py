@@ -1,0 +1,34 @@
+"""Run resamples in batches, under joblib."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._chunks import chunks
+from .._parallel import progress, run_tasks
+from .._random import generator
+from .._typing import Array, Seed
+from .._validation import check_count
+
+Batch = Callable[[int, np.random.Generator], Array]  # the results of so many resamples
+
+
+@dataclass
+class Resampling:
+    n_resamples: int
+    random_state: Seed
+    n_jobs: int | None
+    verbose: bool
+
+    def __post_init__(self) -> None:
+        check_count("n_resamples", self.n_resamples, 2)
+        self.rng = generator(self.random_state)
+
+    def run(self, batch: Batch, size: float, prefer: str = "threads") -> Array:
+        """Batches have about `size` resamples, whatever the number of workers."""
+        counts = [p.stop - p.start for p in chunks(self.n_resamples, 1, min(max(size, 1), 128))]
+        tasks, sizes = zip(counts, self.rng.spawn(len(counts)), strict=True), iter(counts)
+        with progress(self.n_resamples, "Resampling", self.verbose) as done:
+            results = run_tasks(batch, tasks, self.n_jobs, lambda _: done(next(sizes)), prefer)
+        return np.concatenate(results)
