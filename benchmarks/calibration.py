@@ -54,8 +54,8 @@ def calibrate(like: dict, repeats: int, rng: np.random.Generator) -> np.ndarray:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # the chains are short
     rng = np.random.default_rng(0)
-    for name, like in MODELS.items():
-        ranks = calibrate(like, 60, rng)
+    for name in sys.argv[1:] or MODELS:
+        ranks = calibrate(MODELS[name], 60, rng)
         smallest = min(stats.kstest(column, "uniform").pvalue for column in ranks.T)
         covered = np.mean(np.abs(ranks - 0.5) < 0.452)
         print(

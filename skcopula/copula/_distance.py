@@ -33,7 +33,8 @@ def _cdf_gap(u: Array) -> Gap:
 def _root_density_gap(u: Array) -> Gap:
     """To a kernel density of the whitened normal scores.
 
-    The model is smoothed by the same kernel, so the bandwidth adds no bias (Basu and Lindsay, 1994).
+    The model is smoothed by the same kernel, so the bandwidth adds no bias (Basu and Lindsay,
+    1994).
     """
     n = u.shape[1]
     z = Points.of(rank(u, divisor=n + 1)).normal_scores()

@@ -50,7 +50,7 @@ def copula_band(
     >>> from skcopula.inference import copula_band
     >>> band = copula_band(Gumbel(2).rvs(500, random_state=0), [[0.5, 0.5]], random_state=0)
     >>> band.lower.round(2), band.upper.round(2)
-    ?
+    (array([0.34]), array([0.38]))
     """
     data, resampling = Ranked.read(X), Resampling(n_resamples, random_state, n_jobs, verbose)
     level, points = check_between("level", level, 0, 1), read_columns(U, name="U")

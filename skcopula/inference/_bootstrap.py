@@ -146,7 +146,9 @@ def bootstrap(
     >>> from skcopula.inference import bootstrap
     >>> X = Gumbel(2).rvs(300, random_state=0)
     >>> bootstrap(ParametricCopula("gumbel"), X, n_resamples=200, random_state=0).summary().round(1)
-    ?
+               estimate  std_error  lower  upper
+    parameter
+    theta           2.1        0.1    1.8    2.3
     """
     data, resampling = Ranked.read(X), Resampling(n_resamples, random_state, n_jobs, verbose)
     target = _Target(estimator_or_statistic, data, X)
@@ -203,7 +205,8 @@ class _Target:
             value = given(data.columns.T.copy())
         else:
             raise ValueError(f"bootstrap needs an estimator or a function; got {given!r}.")
-        self.like, self.flat = value, self._flatten(value)
+        self.like = value
+        self.flat = self._flatten(value)
 
     def _flatten(self, value: Any) -> Array:
         parts = [value[key] for key in self.like] if isinstance(value, Mapping) else [value]

@@ -17,7 +17,7 @@ from ._ranked import Ranked
 from ._results import Estimate
 
 Integrand = Callable[[Array, Array, Array], Any]
-_CELLS = 512
+_CELLS = 256
 
 
 def rank_correlation_errors(X: Table, measure: str = "tau") -> Array:
@@ -64,7 +64,7 @@ def kendall_functional(X: Table, J: Integrand) -> Estimate:
     >>> from skcopula.families import Gumbel
     >>> from skcopula.inference import kendall_functional
     >>> kendall_functional(Gumbel(2).rvs(1000, random_state=0), lambda u, v, w: 4 * w - 1)
-    ?
+    Estimate(0.520853, standard_error=0.016)
     """
     data = Ranked.read(X, bivariate="kendall_functional")
     n, ranks = data.n, data.average
@@ -81,7 +81,7 @@ def spearman_functional(X: Table, J: Integrand) -> Estimate:
     """Estimate the integral of J(u, v, C(u, v)) over the unit square, for the copula of two columns.
 
     J takes and gives arrays, and should be smooth in its last argument. 12 (w - u v) gives
-    Spearman's rho. The integral is taken on a grid of 512 by 512, and the standard error is that of
+    Spearman's rho. The integral is taken on a grid of 256 by 256, and the standard error is that of
     Theorem 4.1 of Tsukahara (2020).
     """
     data = Ranked.read(X, bivariate="spearman_functional")

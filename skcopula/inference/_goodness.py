@@ -49,7 +49,8 @@ def gof_test(
     method : {"parametric", "multiplier"}, default="parametric"
         Refit on samples from the fitted copula, or perturb the fit to first order. The second is
         far quicker, and needs a `ParametricCopula` or a selector's winner that is fitted by
-        likelihood, inversion or an estimating function. With heavy ties it warns and runs the first.
+        likelihood, inversion or an estimating function. With heavy ties it warns and runs the
+        first.
     n_resamples : int, default=1000
     random_state : int, RandomState or Generator, optional
     n_jobs : int, optional

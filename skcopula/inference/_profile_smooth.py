@@ -1,14 +1,17 @@
 """The profile divergence between smooth bivariate copulas, over ever finer monotone splines."""
 
+from typing import Any
+
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.optimize import minimize
+from scipy.linalg import block_diag
 
+from .._newton import newton, stencil
 from .._points import Points
 from .._typing import Array
 from ..families import Copula
 
-_REACH, _STEP = 6.0, 1e-5
+_REACH = 6.0
 
 
 def least_cross_entropy(points: Points, q: Copula) -> tuple[float, float]:
@@ -53,24 +56,27 @@ def _optimize(
     values, slopes = basis(z), basis.derivative()(z)
     sites = np.convolve(knots[1:-1], np.ones(3) / 3, mode="valid")
     steps = np.diff([spline(sites) for spline in start], prepend=0)
-    # Scaling by how much each step moves the rows evens out the curvature.
-    scale = 1 / np.sqrt((slopes**2).mean(axis=1) + values.var(axis=1) + 1e-3)
-    scale[:, 0] = 1
+    n, identity = z.shape[1], np.eye(2)[..., None]
 
-    def log_q(y: Array) -> Array:
-        return np.maximum(q._apply(q._logpdf, Points.from_normal(np.clip(y, -30, 30))), -1e3)
-
-    def objective(flat: Array) -> tuple[float, Array]:
-        coef = (scale * flat.reshape(2, size))[..., None]
+    def objective(flat: Array) -> tuple[float, Any]:
+        coef = flat.reshape(2, size, 1)
         y, rate = (values @ coef)[..., 0], (slopes @ coef)[..., 0]
-        density = log_q(y)
-        pull = y - [(log_q(y + shift[:, None]) - density) / _STEP for shift in _STEP * np.eye(2)]
-        loss = ((y * y - z * z) / 2 - np.log(rate)).sum(axis=0) - density
-        gradient = (pull[:, None] @ values - (1 / rate)[:, None] @ slopes)[:, 0]
-        return loss.mean(), (scale * gradient).ravel() / z.shape[1]
 
-    bounds = ([(None, None)] + [(1e-4, None)] * (size - 1)) * 2
-    options = {"maxiter": 200, "ftol": 1e-8, "gtol": 1e-4}
-    found = minimize(objective, (steps / scale).ravel(), jac=True, bounds=bounds, options=options)
-    coefs = (scale * found.x.reshape(2, size)).cumsum(axis=1)
-    return float(found.fun), [BSpline(knots, coef, 3) for coef in coefs]
+        def log_q(shift: Array) -> Array:
+            points = Points.from_normal(np.clip(y + shift[:, None], -30, 30))
+            return np.maximum(q._apply(q._logpdf, points), -1e3)
+
+        def derivatives() -> tuple[Array, Array]:
+            _, first, second = stencil(log_q, 2)
+            second, relative = second - identity, slopes / rate[..., None]
+            gradient = ((first - y)[:, None] @ values)[:, 0] + relative.sum(axis=1)
+            blocks = [[values[i].T * second[i, j] @ values[j] for j in (0, 1)] for i in (0, 1)]
+            hessian = np.block(blocks) - block_diag(*(relative.mT @ relative))
+            return gradient.ravel() / n, hessian / n - 1e-6 * np.eye(2 * size)
+
+        gain = ((z * z - y * y) / 2 + np.log(rate)).sum(axis=0) + log_q(np.zeros(2))
+        return gain.mean(), derivatives
+
+    bounds = np.array(([(-np.inf, np.inf)] + [(1e-4, np.inf)] * (size - 1)) * 2)
+    peak = newton(objective, steps.ravel(), bounds, np.ones(2 * size), 40, tolerance=1e-6)
+    return -peak.value, [BSpline(knots, c, 3) for c in peak.x.reshape(2, size).cumsum(axis=1)]

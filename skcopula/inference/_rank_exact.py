@@ -10,7 +10,6 @@ from .._chunks import chunks
 from .._typing import Array
 
 MAX_TERMS = 2e9
-_EMPTY = -1e6  # stands for the log density of an empty cell, which differences must survive
 
 
 def cost(shape: tuple[int, ...], n: int) -> float:
@@ -29,8 +28,10 @@ def log_likelihood(weights: Array, ranks: Array) -> float:
     axes, n = np.argsort(weights.shape, kind="stable"), ranks.shape[1]
     weights, ranks = weights.transpose(axes), ranks[axes]
     ranks, last = ranks[:, np.argsort(ranks[-1])], weights.shape[-1]
+    # An empty cell's logarithm must survive differences. This is far below any possible result.
+    empty = 2 * n * (np.log(weights[weights > 0].min()) - len(ranks) * np.log(n)) - 100
     with np.errstate(divide="ignore"):
-        logs = np.maximum(np.log(weights), _EMPTY).reshape(-1, last)
+        logs = np.maximum(np.log(weights), empty).reshape(-1, last)
     cuts = [
         np.array(list(combinations_with_replacement(range(n + 1), k - 1)), dtype=int)
         for k in weights.shape[:-1]
@@ -55,4 +56,4 @@ def log_likelihood(weights: Array, ranks: Array) -> float:
         ends = state + sums[-1, :, -1:] - sums[-1] - factorials[::-1] if last > 1 else state[:, -1]
         totals.append(_log_sum(ends.ravel(), axis=0))
     total = float(_log_sum(np.array(totals), axis=0))
-    return total if total > _EMPTY / 2 else -np.inf
+    return total if total > empty / 2 else -np.inf

@@ -139,15 +139,16 @@ def rank_divergence(
     """The Kullback-Leibler divergence from p to q between the laws of n rows' ranks, over n.
 
     It rises towards `profile_divergence` as n grows. All orders are summed where that is quick: to
-    n = 8 for bivariate Gaussian copulas, 7 for small checkerboards, and otherwise 4. Beyond, the log
-    ratio is averaged over `n_resamples` rank matrices from p. The limits of `rank_likelihood` apply.
+    n = 8 for bivariate Gaussian copulas, 7 for small checkerboards, and otherwise 4. Beyond, the
+    log ratio is averaged over `n_resamples` rank matrices from p. The limits of `rank_likelihood`
+    apply.
 
     Examples
     --------
     >>> from skcopula.families import Gaussian
     >>> from skcopula.inference import rank_divergence
     >>> round(rank_divergence(Gaussian(0), Gaussian(0.5), n=3), 3)
-    ?
+    0.05
     """
     check_copulas(p=p, q=q)
     n, d = check_count("n", n, 1), p.dim

@@ -15,8 +15,6 @@ from ..families import Copula, Rotated
 from ..families._base import quiet
 from ..preprocessing import MarginalTransformer
 
-_NODES = chebyshev.chebpts2(11)
-
 
 def on_ranks(estimator: Any) -> CopulaEstimator:
     """An unfitted copy that leaves the margins to the ranks."""
@@ -39,7 +37,7 @@ def sample_of(u: Array, names: list[Any]) -> Sample:
 def refit(fitted: CopulaEstimator, samples: Array, names: list[Any]) -> list[Copula]:
     """The copula of each of the (d, count, n) samples of pseudo-observations."""
     quick = isinstance(fitted, ParametricCopula) and fitted.method == "mpl"
-    found = _along_a_line(fitted, samples) if quick else {}  # type: ignore[arg-type]
+    found = _along_a_line(fitted, samples) if quick else {}
     for k in set(range(samples.shape[1])) - set(found):
         estimator = clone(fitted)
         estimator._fit_sample(sample_of(samples[:, k], names))
@@ -64,12 +62,15 @@ def _along_a_line(fitted: ParametricCopula, samples: Array) -> dict[int, Copula]
 
     center, (low, high) = model.locate(fitted.params_)[0], model.bounds[0]
     reach = 5 / np.sqrt(n * scores(center).var())
-    if not 0 < reach < 2:
+    if not 0 < reach < 4:
         return {}
     left, right = max(low, center - reach), min(high, center + reach)
-    values = np.array([scores(left + (right - left) * (t + 1) / 2).sum(axis=1) for t in _NODES])
-    series = np.linalg.solve(chebyshev.chebvander(_NODES, len(_NODES) - 1), values)
-    smooth = np.abs(series[-2:]).sum(axis=0) < 1e-4 * np.abs(series[1])
+    for nodes in map(chebyshev.chebpts2, (9, 25)):
+        values = np.array([scores(left + (right - left) * (t + 1) / 2).sum(axis=1) for t in nodes])
+        series = np.linalg.solve(chebyshev.chebvander(nodes, len(nodes) - 1), values)
+        smooth = np.abs(series[-2:]).sum(axis=0) < 1e-4 * np.abs(series[1])
+        if smooth.mean() > 0.9:
+            break
     rising = values > 0
     single = (np.diff(rising.astype(int), axis=0) <= 0).all(axis=0)
     inside = (rising[0] | (left == low)) & (~rising[-1] | (right == high))

@@ -1,6 +1,6 @@
 """A likelihood whose latent states are integrated out, as a function of coordinates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -25,6 +25,10 @@ class Likelihood(Protocol):
         """
 
 
+def unchanged(params: Params) -> Params:
+    return params
+
+
 @dataclass
 class Problem:
     """With priors, the target is the posterior, and the coordinates are those of the priors."""
@@ -33,9 +37,11 @@ class Problem:
     free: Sequence[Parameter]
     start: Params
     priors: dict[str, Prior] | None = None
+    # Where the likelihood has a symmetry: the one equivalent of given parameters that is reported.
+    canonical: Callable[[Params], Params] = unchanged
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self.likelihood, self.free, self.start, self.priors)
+        return Problem, (self.likelihood, self.free, self.start, self.priors, self.canonical)
 
     @cached_property
     def layout(self) -> Layout:
@@ -56,8 +62,14 @@ class Problem:
     def terms(self, x: Array, settle: bool = False) -> Array:
         return np.append(self.likelihood.rows(self.layout.params(x), settle), self.log_prior(x))
 
+    def _is_canonical(self, x: Array) -> bool:
+        params = self.layout.params(x)
+        return self.canonical(params) is params
+
     def density(self, x: Array) -> float:
         if (x < self.bounds[:, 0]).any() or (x > self.bounds[:, 1]).any():
+            return -np.inf
+        if not self._is_canonical(x):
             return -np.inf
         return float(np.fmax(self.terms(x).sum(), -np.inf))
 
@@ -85,6 +97,11 @@ class Problem:
         x = self.layout.locate(self.start)
         if x.size == 0:
             return Peak(x, objective(x)[0], np.empty((0, 0)), 1, True)
+        peak = newton(objective, x, self.bounds, np.ones(x.size), max_iter, tolerance=1e-5)
+        if self._is_canonical(peak.x):
+            return peak
+        history.clear()
+        x = self.layout.locate(self.canonical(self.layout.params(peak.x)))
         return newton(objective, x, self.bounds, np.ones(x.size), max_iter, tolerance=1e-5)
 
     def covariance(self, peak: Peak) -> Array:

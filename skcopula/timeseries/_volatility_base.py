@@ -15,7 +15,7 @@ from ..exceptions import BoundaryWarning
 from ._base import SeriesModel
 from ._latent import LatentMixin, draws_of
 from ._priors import Beta, Gamma, InverseGamma, Normal, Prior, in_units_of, read_priors
-from ._problem import Problem
+from ._problem import Problem, unchanged
 from ._series import by_series, check_length, check_returns
 from ._volatility_paths import Paths
 from ._volatility_process import Volatility, VolatilityLikelihood
@@ -45,6 +45,12 @@ SKEWED_DF = Parameter("df", "(4, inf)", (4.05, 500), DEGREES)
 
 # For each parameter of a model, its start value and its default prior.
 Specification = dict[str, tuple[Any, Prior]]
+
+
+def _by_persistence(params: Params) -> Params:
+    if (np.diff(params["phi"]) <= 0).all():
+        return params
+    return params | {name: params[name][np.argsort(-params["phi"])] for name in ("phi", "sigma")}
 
 
 class VolatilityModel(LatentMixin, SeriesModel):
@@ -114,10 +120,10 @@ class VolatilityModel(LatentMixin, SeriesModel):
         ]
         check_length(data.shape[1], sum(np.size(start[p.name]) for p in free))
         sampling = self.method == "mcmc"
-        # Exchangeable factors are told apart by their persistence.
         ordered = np.ndim(start.get("phi", 0)) > 0 and not {"phi", "sigma"} & set(held)
-        likelihood = VolatilityLikelihood(data, ordered)
-        problem = Problem(likelihood, free, start | held, priors if sampling else None)
+        likelihood = VolatilityLikelihood(data)
+        canonical = _by_persistence if ordered else unchanged
+        problem = Problem(likelihood, free, start | held, priors if sampling else None, canonical)
         fit, notes = self._estimate(problem, rng)
         if sampling and ordered:
             fit["evidence"] += np.array([np.log(np.arange(len(start["phi"])) + 1).sum(), 0])

@@ -134,13 +134,11 @@ class Volatility(Process):
 class VolatilityLikelihood:
     """The likelihood of one series, which remembers where the filter must go deep."""
 
-    def __init__(self, data: Array, ordered: bool = False) -> None:
-        self.data, self.ordered = data, ordered
+    def __init__(self, data: Array) -> None:
+        self.data = data
         self.depth = np.full(data.shape[1], SHALLOW)
 
     def rows(self, params: Params, settle: bool = False) -> Array:
-        if self.ordered and (np.diff(params["phi"]) > 0).any():
-            return np.full(len(self.depth), -np.inf)
         process, depth = Volatility(params), self.depth.copy()
         while True:
             values, lost, _ = process.run(self.data, depth)

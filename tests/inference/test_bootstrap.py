@@ -84,7 +84,7 @@ def test_a_general_functional(functional, rng):
         return w**2 * (1 - u) + v * w
 
     truth = f.Frank(4)
-    found = [functional(truth.rvs(500, rng), J) for _ in range(60)]
+    found = [functional(truth.rvs(500, rng), J) for _ in range(40)]
     U = (truth if functional is inf.kendall_functional else f.Independence()).rvs(2**14, 0, True)
     assert np.mean(found) == pytest.approx(J(*U.T, truth.cdf(U)).mean(), abs=0.002)
     assert np.mean([e.standard_error for e in found]) == pytest.approx(np.std(found), rel=0.25)

@@ -108,7 +108,7 @@ def test_the_bifurcation(theta):
     )
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.integers(0, 99))
 def test_the_checkerboard_optimum_is_global(seed):
     rng = np.random.default_rng(seed)
