@@ -59,6 +59,50 @@ def newton(
     return Peak(x, value, hessian, min(n_iter, max_iter), False)
 
 
+def scoring(
+    evaluate: Callable[[Array], tuple[float, Callable[[], Array]]],
+    x: Array,
+    bounds: Array,
+    max_iter: int,
+) -> Peak:
+    """Quasi-Newton steps, for a likelihood that gives a function for its (p, rows) scores.
+
+    The first curvatures are the scores' outer product, so few steps are needed.
+    """
+    history: list[tuple[Array, Array, Array]] = []
+
+    def derivatives(x: Array, scores: Array) -> tuple[Array, Array]:
+        gradient = scores.sum(axis=1)
+        if len(history) < 2:
+            curvature = scores @ scores.T + 0.01 * np.eye(len(x))
+        else:
+            curvature = _bfgs(history[-1][2], x - history[-1][0], history[-1][1] - gradient)
+        history[:] = *history[-1:], (x, gradient, curvature)
+        return gradient, -curvature
+
+    def objective(x: Array) -> tuple[float, Callable[[], tuple[Array, Array]]]:
+        value, scores = evaluate(x)
+        return value, lambda: derivatives(x, scores())
+
+    return newton(objective, x, bounds, np.ones(x.size), max_iter, tolerance=1e-5)
+
+
+def _bfgs(curvature: Array, step: Array, change: Array) -> Array:
+    """The update of Broyden, Fletcher, Goldfarb and Shanno, damped to stay positive (Powell)."""
+    implied = curvature @ step
+    expected, seen = step @ implied, step @ change
+    if expected <= 0:
+        return curvature
+    if seen < 0.2 * expected:
+        share = 0.8 * expected / (expected - seen)
+        change = share * change + (1 - share) * implied
+    return (
+        curvature
+        + np.outer(change, change) / (step @ change)
+        - np.outer(implied, implied) / expected
+    )
+
+
 def _step(gradient: Array, hessian: Array, low: Array, high: Array) -> Array:
     """The maximum in a box of the quadratic model, with its curvature made negative."""
     step = np.zeros_like(gradient)

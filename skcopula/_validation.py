@@ -56,6 +56,8 @@ def read_columns(
     With an estimator, its feature names and count are recorded or, without `reset`, checked.
     NaN is allowed in the columns `missing`.
     """
+    if missing != slice(0):
+        X = _with_nan(X)
     _check_numeric(X, name)
     options = {
         "dtype": np.float64,
@@ -101,6 +103,11 @@ def read_transformed(X: Table, estimator: Any, on_cube: bool) -> Array:
         remedy = "inverse_transform takes points of the unit cube."
         check_unit_interval(columns, labels_of(fitted_names(estimator)), True, remedy)
     return columns
+
+
+def _with_nan(X: Table) -> Table:
+    """Masked cells as NaN, for a reader that allows missing values."""
+    return np.ma.filled(X.astype(float), np.nan) if np.ma.isMaskedArray(X) else X
 
 
 def _missing(name: str, label: str, row: int, value: float = np.nan) -> str:

@@ -18,7 +18,13 @@ from sklearn.utils import estimator_checks
 from storage import reloaded
 
 from skcopula import families as f
-from skcopula.copula import CopulaDensity, CopulaSelector, EmpiricalCopula, ParametricCopula
+from skcopula.copula import (
+    CopulaDensity,
+    CopulaSelector,
+    EmpiricalCopula,
+    ParametricCopula,
+    VineCopula,
+)
 from skcopula.dependence import kendall_tau
 from skcopula.exceptions import DataWarning
 from skcopula.families._registry import FAMILIES
@@ -31,6 +37,7 @@ COPULAS = [
     EmpiricalCopula(),
     EmpiricalCopula("checkerboard"),
     CopulaSelector(["gaussian", "frank"]),
+    VineCopula(ParametricCopula("frank"), truncation=2),
     CopulaDensity(),
     CopulaDensity(ParametricCopula("frank"), "norm", "ml"),
 ]

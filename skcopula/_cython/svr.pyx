@@ -30,6 +30,7 @@ cdef struct Dual:
     double* factor  # upper triangular, with rows n apart
     double* first
     double* second
+    double* saved
 
 
 cdef inline void axpy(double* out, double a, const double* x, Py_ssize_t n) noexcept nogil:
@@ -226,19 +227,29 @@ cdef inline bint by_newton(Dual* s) noexcept nogil:
 
 
 cdef inline bint by_pairs(Dual* s) noexcept nogil:
-    """Gives up once it has cost about what Newton's method would."""
+    """Gives up once it has cost about what Newton's method would.
+
+    It then undoes its work if that has left many more variables free, for each would cost a step.
+    """
     cdef Py_ssize_t pair[2]
-    cdef Py_ssize_t i, steps = 0, free
-    while extremes(s, pair) > s.tolerance:
+    cdef Py_ssize_t i, _, before = 0, after = 0
+    for i in range(s.n):
+        before, s.saved[i] = before + is_free(s, i), s.coef[i]
+    for _ in range(10 * s.n + before * before // 4):
+        if extremes(s, pair) <= s.tolerance:
+            return True
         step_pair(s, pair[0])
-        steps += 1
-        if steps % s.n == 0:
-            free = 0
-            for i in range(s.n):
-                free += is_free(s, i)
-            if steps > s.n + free * free // 4:
-                return False
-    return True
+    for i in range(s.n):
+        after += is_free(s, i)
+    if 0 < 2 * before < after:
+        for i in range(s.n):
+            assign(s, i, s.saved[i])
+    elif after > 400:
+        for _ in range(after * after // 4):
+            if extremes(s, pair) <= s.tolerance:
+                return True
+            step_pair(s, pair[0])
+    return False
 
 
 cdef vectorized solve(Dual* s, double* intercept, bint* converged) noexcept nogil:
@@ -279,7 +290,7 @@ def cross_validate(const double[:, ::1] kernel, const double[::1] y, double cost
     of all rows and then of each fold; and whether all fits converged.
     """
     cdef Py_ssize_t n = y.shape[0], folds = roles.shape[0], fold, i, tested
-    cdef double[:, :, ::1] work = np.zeros((2, 7, n))
+    cdef double[:, :, ::1] work = np.zeros((2, 8, n))
     cdef double[:, :, ::1] factors = np.empty((2, n, n))
     cdef Py_ssize_t[:, ::1] members = np.empty((2, n), dtype=np.intp)
     cdef unsigned char[::1] everyone = np.ones(n, dtype=np.uint8)
@@ -292,7 +303,8 @@ def cross_validate(const double[:, ::1] kernel, const double[::1] y, double cost
     for i in range(2):
         both[i] = Dual(n, 0, cost, epsilon, tolerance, &kernel[0, 0], &everyone[0], &work[i, 0, 0],
                        &work[i, 1, 0], &work[i, 2, 0], &work[i, 3, 0], &work[i, 4, 0],
-                       &members[i, 0], &factors[i, 0, 0], &work[i, 5, 0], &work[i, 6, 0])
+                       &members[i, 0], &factors[i, 0, 0], &work[i, 5, 0], &work[i, 6, 0],
+                       &work[i, 7, 0])
     with nogil:
         memcpy(both[0].residual, &y[0], 8 * n)
         for i in range(n):

@@ -2,26 +2,31 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
 from sklearn.base import DensityMixin, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._output import as_container
 from .._persistence import StoredEstimator
 from .._points import Points, inside
+from .._random import generator
 from .._threads import serial_blas
 from .._typing import Array, Seed, Table
 from .._validation import (
     check_count,
     column_names,
+    column_positions,
     fitted_names,
     read_columns,
     read_transformed,
     share_features,
 )
+from ..exceptions import DataWarning
 from ..families import Copula
-from ..families._base import with_exact_ends
+from ..families._base import quiet, with_exact_ends
 from ..preprocessing import MarginalTransformer
 from ._sample import Sample
 
@@ -72,15 +77,66 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         u = self.copula_.inverse_rosenblatt(read_transformed(X, self, on_cube=True).T)
         return self.margins_._from_points(Points.of(inside(u.T))).T
 
-    def sample(self, n_samples: int = 1, random_state: Seed = None, qmc: bool = False) -> Any:
+    def hfunc(self, X: Table, given: int = 0) -> Array:
+        """For two columns: the cdf of one given the other, which is at the position `given`."""
+        points, copula = self._to_points(X), self.copula_._oriented(given)
+        points = points[::-1] if given else points
+        return copula._apply(lambda p: with_exact_ends(copula._rosenblatt, p)[1], points)
+
+    def sample(
+        self,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        qmc: bool = False,
+        *,
+        given: Mapping[Any, float] | None = None,
+    ) -> Any:
         """Draw rows on the scale of the training data, in the container chosen by `set_output`.
 
-        With `qmc` they come from a scrambled Sobol' sequence.
+        Parameters
+        ----------
+        n_samples : int, default=1
+        random_state : int, RandomState or Generator, optional
+        qmc : bool, default=False
+            Draw from a scrambled Sobol' sequence.
+        given : dict, optional
+            Values of some columns, by name or position, as in a stress test. The others are drawn
+            from their conditional law. That is exact, except in a vine whose trees cannot start
+            from these columns, where each draw ends a short Markov chain and `qmc` has no effect.
         """
         check_is_fitted(self)
-        u = self.copula_.rvs(check_count("n_samples", n_samples, 1), random_state, qmc)
-        rows = self.margins_._from_points(Points.of(u.T)).T
-        return as_container(self, rows, self.get_feature_names_out())
+        n = check_count("n_samples", n_samples, 1)
+        if given is None or len(given) == 0:
+            rows = self.margins_._from_points(Points.of(self.copula_.rvs(n, random_state, qmc).T))
+        else:
+            rows = self._sample_given(given, n, generator(random_state), qmc)
+        return as_container(self, rows.T, self.get_feature_names_out())
+
+    @quiet
+    def _sample_given(self, given: Any, n: int, rng: np.random.Generator, qmc: bool) -> Array:
+        names, margins = fitted_names(self), self.margins_.margins_
+        if not hasattr(given, "items"):
+            raise ValueError(f"given must be a dict from columns to values; got {given!r}.")
+        known = column_positions("given", [key for key, _ in given.items()], names)
+        if not len(set(known)) == len(known) < len(names):
+            raise ValueError("given must name each column at most once, and leave one free.")
+        values = read_columns([[value for _, value in given.items()]], name="given")
+        for j, (value,) in zip(known, values, strict=True):
+            ends = getattr(margins[j], "values", [value])
+            if not ends[0] <= value <= ends[-1]:
+                warnings.warn(
+                    f"given[{names[j]!r}] is outside the training range, so it acts as the most "
+                    "extreme rank. A parametric margin can tell such values apart.",
+                    DataWarning,
+                    stacklevel=4,
+                )
+        points = Points.stack([margins[j]._cdf(x) for j, x in zip(known, values, strict=True)])
+        if (points.u * points.ubar == 0).any():
+            raise ValueError("A value in given is outside the support of its margin.")
+        u = self.copula_._sample_given(known, points, n, rng, qmc)
+        rows = self.margins_._from_points(Points.of(inside(u)))
+        rows[known] = values
+        return rows
 
     def _learn_margins(self, X: Table) -> Sample:
         if hasattr(self, "copula_"):

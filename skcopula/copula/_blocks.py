@@ -65,6 +65,40 @@ class Scalar:
         return float(errors[0] * self.parameter.link.slope(self.free(x))[0])
 
 
+class Vector(Scalar):
+    """One number for each variable."""
+
+    @property
+    def size(self) -> int:
+        return self.dim
+
+    def expand(self, free: Array) -> Array:
+        return np.broadcast_to(free, self.dim).copy()
+
+    def locate(self, value: Any) -> Array:
+        return self.parameter.link.to_x(np.clip(self.pool(value), *self.parameter.search))
+
+    def pool(self, pairs: Array) -> Array:
+        return pairs
+
+    def spread(self, x: Array, errors: Array) -> Array:
+        return self.expand(errors * self.parameter.link.slope(self.free(x)))
+
+
+class Common(Vector):
+    """The same number for all variables."""
+
+    @property
+    def size(self) -> int:
+        return 1
+
+    def chain(self, free: Array, derivatives: Array) -> Array:
+        return derivatives.sum(axis=0, keepdims=True)
+
+    def pool(self, pairs: Array) -> Array:
+        return pairs[:1]
+
+
 class Exchangeable(Scalar):
     """One correlation for all pairs."""
 
@@ -176,6 +210,12 @@ class Factor(Scalar):
         rows = self._rows(x)
         lengths = np.linalg.norm(rows, axis=1, keepdims=True)
         unit = rows / lengths
-        by_unit = symmetric(derivatives[:, 0], self.dim, diagonal=0) @ unit
-        by_rows = (by_unit - unit * (by_unit * unit).sum(axis=1, keepdims=True)) / lengths
-        return (self.base.T @ by_rows)[pair_indices(self.dim)][:, None]
+        (i, j), many = pair_indices(self.dim), derivatives.shape[1] > len(derivatives)
+        # For many columns it is cheaper to pull back the identity, and multiply.
+        columns = np.eye(len(i)) if many else derivatives
+        matrices = np.zeros((columns.shape[1], self.dim, self.dim))
+        matrices[:, i, j] = matrices[:, j, i] = columns.T
+        by_unit = matrices @ unit
+        by_rows = (by_unit - unit * (by_unit * unit).sum(axis=2, keepdims=True)) / lengths
+        pulled = (self.base.T @ by_rows)[:, i, j].T
+        return pulled @ derivatives if many else pulled

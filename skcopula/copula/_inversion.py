@@ -7,11 +7,11 @@ import numpy as np
 
 from .._points import Points
 from .._typing import Array, Params
-from ..dependence._correlation import rho_matrix, tau_matrix
+from ..dependence._correlation import rho_matrix, tau_matrix, to_correlation
 from ..dependence._dominance import count_below
 from ..dependence._ranks import rank
 from ..exceptions import BoundaryWarning
-from ..families import ParametricFamily
+from ..families import Gaussian, ParametricFamily
 from ..families._elliptical import Elliptical, pair_indices
 from ..preprocessing._margin import rank_correction
 from ._blocks import Unstructured
@@ -67,6 +67,18 @@ def invert(
         if measure == "tau" or all(np.isclose(others[k], previous[k], rtol=1e-7) for k in others):
             return replace(estimate, n_iter=n_iter), notes
     return replace(estimate, n_iter=n_iter, converged=False), notes
+
+
+def shrink(model: Model, features: Any) -> Estimate:
+    """The oracle approximating shrinkage of Chen, Wiesel, Eldar and Hero (2010)."""
+    d, n = model.dim, np.shape(getattr(features, "z", [[]]))[1]
+    if model.family is not Gaussian or model.size != d * (d - 1) // 2:
+        raise ValueError('method="shrinkage" is for a wholly free Gaussian copula.')
+    corr = to_correlation(features.products)
+    squares = (corr**2).sum()
+    share = ((1 - 2 / d) * squares + d * d) / max((n + 1 - 2 / d) * (squares - d), 1e-300)
+    copula = Gaussian(corr + min(share, 1) * (np.eye(d) - corr))
+    return Estimate(copula, copula._loglik(features)[0], 1, True)
 
 
 def implied(copula: ParametricFamily, measure: str) -> Array:

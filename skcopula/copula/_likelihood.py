@@ -1,16 +1,20 @@
 """Maximum pseudo-likelihood."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._newton import scoring
 from .._optimize import maximize
 from .._points import Points
-from .._typing import Array
+from .._typing import Array, Params
 from ..exceptions import BoundaryWarning
 from ..families import ParametricFamily
+from ..families._base import quiet
 from ._blocks import Unstructured
 from ._model import Model
 
@@ -31,6 +35,8 @@ def maximum_likelihood(
         if block.is_free.all():
             check_full_rank(start["corr"], points.n, labels)
         start["corr"] = block.repair(start["corr"])
+    if "skew" in start:
+        start = _feasible(model, start)
     search = model.for_search(start)
 
     def objective(x: Array) -> tuple[float, Array]:
@@ -40,8 +46,39 @@ def maximum_likelihood(
     # A likelihood can be singular at a bound, which is therefore no place to start.
     low, high = search.bounds.T
     x = np.clip(search.locate(start), low + 1e-2 * np.isfinite(low), high)
+    if model.family._costly and x.size:
+        return _by_scoring(search, x, features, max_iter)
     found = maximize(objective, x, search.bounds, max_iter)
     return Estimate(search.copula(found.x), found.value * points.n, found.n_iter, found.converged)
+
+
+def _feasible(model: Model, start: Params) -> Params:
+    """Start values that obey the model's constraints, and whose skew suits their correlations."""
+    block, family = model.blocks.get("corr"), model.family
+    if isinstance(block, Unstructured) and block.is_free.all():
+        chosen = model.values(model.locate(start))
+        return family._from_search(chosen | {"corr": family._to_search(start)["corr"]})
+    for _ in range(20):
+        with suppress(ValueError):
+            return model.copula(model.locate(start)).params
+        start = start | {"skew": start["skew"] / 2}
+    # A fixed skew is then the obstacle. Correlations near its products are the safest.
+    skew = model.values(model.locate(start))["skew"]
+    safest = family._from_search({"corr": np.eye(model.dim), "skew": skew})
+    return model.copula(model.locate(start | safest)).params
+
+
+@quiet
+def _by_scoring(model: Model, x: Array, features: Any, max_iter: int) -> Estimate:
+    def evaluate(x: Array) -> tuple[float, Callable[[], Array]]:
+        try:
+            copula = model.copula(x)
+        except ValueError:
+            return -np.inf, lambda: np.zeros((len(x), 1))
+        return copula._values(features).sum(), lambda: model.pull_back(x, copula._scores(features))
+
+    peak = scoring(evaluate, x, model.bounds, max_iter)
+    return Estimate(model.copula(peak.x), peak.value, peak.n_iter, peak.converged)
 
 
 def check_full_rank(corr: Array, n: int, labels: list[str]) -> None:
@@ -85,6 +122,8 @@ def trouble(model: Model, estimate: Estimate, points: Points, max_iter: int) -> 
 def _advice(name: str, value: float, copula: ParametricFamily, points: Points) -> str:
     if name == "df":
         return 'The data shows no tail dependence: try family="gaussian".' if value > 1 else ""
+    if name == "skew":
+        return "The data says little about it: try common_skew=True, or no skew."
     tau = copula._pair(0, 1).kendall_tau()
     if abs(tau) > 0.99:
         return "The dependence is perfect or nearly so: look for a duplicated column."

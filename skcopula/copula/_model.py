@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._chunks import chunks
+from .._layout import read_fixed
 from .._points import Points
 from .._typing import Array, Params
 from .._validation import check_choice
@@ -14,7 +15,7 @@ from ..families import ParametricFamily
 from ..families._base import quiet
 from ..families._elliptical import CORR, pair_indices, read_correlations
 from ..families._parametric import Derivatives
-from ._blocks import Autoregressive, Exchangeable, Factor, Scalar, Unstructured
+from ._blocks import Autoregressive, Common, Exchangeable, Factor, Scalar, Unstructured, Vector
 
 STRUCTURES = ("unstructured", "exchangeable", "ar1")
 
@@ -25,6 +26,7 @@ class Model:
     dim: int
     fixed: Params
     blocks: dict[str, Scalar]
+    searching: bool = False  # whether the coordinates hold the family's parameters for a search
 
     @classmethod
     def of(
@@ -33,8 +35,10 @@ class Model:
         dim: int,
         structure: str,
         fixed: Mapping[str, Any] | None,
+        common_skew: bool = False,
     ) -> "Model":
         check_choice("correlation", structure, STRUCTURES)
+        check_choice("common_skew", common_skew, (False, True))
         parameters = {p.name: p for p in family._parameters(family._check_dim(dim))}
         if not (fixed is None or (isinstance(fixed, Mapping) and set(fixed) <= set(parameters))):
             raise ValueError(
@@ -47,6 +51,10 @@ class Model:
             if parameter is CORR:
                 layout = _correlation(structure, dim, held.pop(name, None))
                 (blocks if isinstance(layout, Scalar) else held)[name] = layout
+            elif name == "skew" and name in held:
+                held |= read_fixed({name: held[name]}, [parameter], {name: np.zeros(dim)})
+            elif name == "skew":
+                blocks[name] = (Common if common_skew else Vector)(parameter, dim)
             elif name in held:
                 held[name] = parameter.check(held[name], family.__name__)
             else:
@@ -70,10 +78,13 @@ class Model:
     def for_search(self, start: Params) -> "Model":
         """With a wholly free correlation matrix in coordinates that cannot leave it invalid."""
         block = self.blocks.get("corr")
-        if not (isinstance(block, Unstructured) and block.is_free.all() and self.dim > 2):
+        if not (isinstance(block, Unstructured) and block.is_free.all()):
             return self
-        factor = Factor(CORR, self.dim, np.linalg.cholesky(start["corr"]))
-        return replace(self, blocks={**self.blocks, "corr": factor})
+        if self.dim > 2:
+            block = Factor(
+                CORR, self.dim, np.linalg.cholesky(self.family._to_search(start)["corr"])
+            )
+        return replace(self, blocks={**self.blocks, "corr": block}, searching=True)
 
     @property
     def size(self) -> int:
@@ -90,17 +101,21 @@ class Model:
             start += block.size
 
     def locate(self, params: Params) -> Array:
+        params = self.family._to_search(params) if self.searching else params
         return np.concatenate([[], *(b.locate(params[name]) for name, b in self.blocks.items())])
 
+    def values(self, x: Array) -> Params:
+        return self.fixed | {name: block.value(part) for name, block, part in self.split(x)}
+
     def copula(self, x: Array) -> ParametricFamily:
-        values = {name: block.value(part) for name, block, part in self.split(x)}
-        return self.family._build({**self.fixed, **values}, self.dim)
+        values = self.family._from_search(self.values(x)) if self.searching else self.values(x)
+        return self.family._build(values, self.dim)
 
     def pull_back(self, x: Array, derivatives: Derivatives) -> Array:
-        parts = [
-            block.pull_back(part, derivatives[name].reshape(len(derivatives[name]), -1))
-            for name, block, part in self.split(x)
-        ]
+        derivatives = {name: rows.reshape(len(rows), -1) for name, rows in derivatives.items()}
+        if self.searching and self.family._costly:
+            derivatives = self.family._pull_to_search(self.values(x), derivatives)
+        parts = [block.pull_back(part, derivatives[name]) for name, block, part in self.split(x)]
         return np.vstack(parts) if parts else np.empty((0, 1))
 
     @quiet

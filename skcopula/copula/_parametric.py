@@ -19,13 +19,21 @@ from ..families._rotated import flips
 from ._base import CopulaEstimator
 from ._distance import DISTANCES, minimum_distance
 from ._estimating import Equations
-from ._inversion import MEASURES, invert
+from ._inversion import MEASURES, invert, shrink
 from ._likelihood import maximum_likelihood, trouble
 from ._model import Model
 from ._sample import Sample
 from ._sandwich import errors_of, two_stage_influence, warn_if_undefined
 
-_SETTINGS = ("family", "method", "rotation", "correlation", "fixed", "estimating_function")
+_SETTINGS = (
+    "family",
+    "method",
+    "rotation",
+    "correlation",
+    "common_skew",
+    "fixed",
+    "estimating_function",
+)
 
 
 class ParametricCopula(CopulaEstimator, LikelihoodMixin):
@@ -34,8 +42,9 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
     Parameters
     ----------
     family : str, default="gaussian"
-        In any dimension: "independence", "gaussian", "t", "clayton", "gumbel", "frank", "joe" or
-        "amh". In two: "fgm", "plackett", "bb1" or "bb7".
+        In any dimension: "independence", "gaussian", "t", "clayton", "gumbel", "frank", "joe",
+        "amh", "skew_t", "gh_skew_t" or "skew_normal". In up to six: "sahu_skew_t". In two: "fgm",
+        "plackett", "bb1" or "bb7".
     method : str, default="mpl"
         - "mpl": maximum pseudo-likelihood.
         - "itau", "irho": the inversion of Kendall's tau or Spearman's rho. It averages over the
@@ -43,6 +52,8 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         - "cvm", "ks", "hellinger": the least Cramer-von Mises, Kolmogorov-Smirnov or Hellinger
           distance to the sample, on a grid of 64 by 64 and pooled over the pairs of columns. They
           resist outliers.
+        - "shrinkage": for the Gaussian, the correlations of the normal scores, shrunk towards 0
+          (Chen et al., 2010). It works with duplicated columns, and with fewer rows than columns.
         - "z": the root of `estimating_function`.
     rotation : {0, 90, 180, 270}, default=0
         90 reflects the first variable, 270 the second, and 180 all of them.
@@ -50,6 +61,8 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         See `MarginalTransformer`. With "uniform", X is already on the unit cube.
     correlation : {"unstructured", "exchangeable", "ar1"}, default="unstructured"
         The structure of `corr`, for the families that have one. "ar1" is r^|i - j|.
+    common_skew : bool, default=False
+        Whether all variables share one `skew`, in the families that have it.
     fixed : dict, optional
         Parameters to hold, such as `{"df": 4}`. "corr" takes a number, or a matrix in which NaN
         marks the entries that stay free.
@@ -64,7 +77,8 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
     copula_ : Copula
         The fitted copula, on the unit cube.
     params_ : dict
-        "theta" (and "delta"), or the (d, d) matrix "corr" (and "df"), before any rotation.
+        "theta" (and "delta"), or the (d, d) matrix "corr" (and the (d,) vector "skew", and "df"),
+        before any rotation.
     loglik_ : float
         The sum of the copula's log density over the training rows.
     n_parameters_ : int
@@ -103,6 +117,7 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         margins: Any = "empirical",
         *,
         correlation: str = "unstructured",
+        common_skew: bool = False,
         fixed: Mapping[str, Any] | None = None,
         estimating_function: Callable[[Array, Params], Any] | None = None,
         max_iter: int = 500,
@@ -112,12 +127,13 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         self.rotation = rotation
         self.margins = margins
         self.correlation = correlation
+        self.common_skew = common_skew
         self.fixed = fixed
         self.estimating_function = estimating_function
         self.max_iter = max_iter
 
     def _fit_copula(self, sample: Sample) -> list[Warning]:
-        check_choice("method", self.method, ("mpl", *MEASURES, *DISTANCES, "z"))
+        check_choice("method", self.method, ("mpl", *MEASURES, *DISTANCES, "shrinkage", "z"))
         if self.estimating_function is not None and self.method != "z":
             raise ValueError(f'estimating_function needs method="z"; got {self.method!r}.')
         max_iter = check_count("max_iter", self.max_iter, 1)
@@ -125,6 +141,8 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         self._columns = sample.columns
         self._settings = {name: deepcopy(getattr(self, name)) for name in _SETTINGS}
         model = self._model()
+        if model.family._costly and self.method in (*MEASURES, "cvm", "ks"):
+            raise ValueError(f'{self.family!r} cannot be fitted by {self.method!r}. Use "mpl".')
         points = sample.points.reflect(self._flip)
         features = model.family._features(points)
         arguments = points, features, sample.labels, max_iter
@@ -134,6 +152,8 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
             estimate = maximum_likelihood(model, *arguments)
         elif self.method == "z":
             estimate = Equations(self._settings["estimating_function"], model).solve(*arguments)
+        elif self.method == "shrinkage":
+            estimate = shrink(model, features)
         elif self.method in DISTANCES:
             estimate = minimum_distance(model, self.method, *arguments)
         else:
@@ -150,7 +170,11 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         """The fitted model; given the sample, with the bounds that the search had."""
         settings, dim = self._settings, self.n_features_in_
         model = Model.of(
-            get_family(settings["family"]), dim, settings["correlation"], settings["fixed"]
+            get_family(settings["family"]),
+            dim,
+            settings["correlation"],
+            settings["fixed"],
+            settings["common_skew"],
         )
         if sample is None or settings["method"] != "mpl":
             return model
@@ -190,14 +214,14 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         return model.spread(x, np.where(model.interior(x), np.std(found, axis=0), np.nan))
 
     def _influence(self, sample: Sample | None = None) -> Array | None:
-        """Each training row's effect on the coordinates of the estimate, where a formula gives it."""
+        """Each training row's effect on the estimate's coordinates, where a formula gives it."""
         sample, method = sample or self._restore(self._columns), self._settings["method"]
         model = self._model(sample)
         x = model.locate(self.params_)
         if method == "z" and x.size:
             equations = Equations(self._settings["estimating_function"], model)
             return equations.influence(x, sample, self._flip)
-        if method in DISTANCES:
+        if method in (*DISTANCES, "shrinkage"):
             return None
         return two_stage_influence(model, x, sample, self._flip, method)
 
@@ -211,6 +235,14 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         for name, value in self.params_.items():
             if np.ndim(value) == 0:
                 entries.append((name, name, ()))
+            elif (
+                np.ndim(value) == 1
+                and self._settings["common_skew"]
+                and name in self._model().blocks
+            ):
+                entries.append((name, name, (0,)))
+            elif np.ndim(value) == 1:
+                entries += [(f"{name}[{label}]", name, (j,)) for j, label in enumerate(names)]
             elif self._settings["correlation"] != "unstructured" and name in self._model().blocks:
                 entries.append((name, name, (1, 0)))
             else:

@@ -259,10 +259,12 @@ def _try(
     folds: list[tuple[Sample, Points]] | None,
     target: TailTarget | None,
 ) -> _Trial:
-    row = {
+    row: dict[str, Any] = {
         "family": getattr(candidate, "family", None) or repr(candidate),
         "rotation": getattr(candidate, "rotation", 0),
     }
+    if getattr(candidate, "common_skew", False):
+        row["family"] += " (common skew)"
     try:
         notes = candidate._fit_sample(sample)
         k, loglik = (

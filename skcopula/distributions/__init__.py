@@ -1,1 +1,8 @@
-"""Univariate laws that SciPy lacks."""
+"""Univariate laws that SciPy lacks, with its interface: `skew_t` and `gh_skew_t`."""
+
+from .._persistence import publish
+from ._scipy import GHSkewTDistribution, SkewTDistribution, gh_skew_t, skew_t
+
+__all__ = ["GHSkewTDistribution", "SkewTDistribution", "gh_skew_t", "skew_t"]
+
+publish(globals())

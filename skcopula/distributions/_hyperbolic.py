@@ -7,11 +7,11 @@ generalized inverse Gaussian, and `_cython.gig` integrates over it.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import digamma, gammaln
 
 from .._cython import gig
 from .._typing import Array
-from ._tabulated import DEEPEST, Tabulated
+from ._kernel import Kernel, Slopes, length
 
 
 class Mixing(NamedTuple):
@@ -42,11 +42,30 @@ def scalar_mixing(x: Array, df: float, skew: float) -> Mixing:
     return mixing(np.abs(x), np.sign(skew) * x, np.zeros(1), abs(skew), df, 1)
 
 
-def logpdf(x: Array, df: float, skew: float) -> Array:
-    law = scalar_mixing(x, df, skew)
-    return law.log_factor + gig.integrate(law.p, law.q)[0]
+def vector_mixing(x: Array, skew: Array, df: float) -> Mixing:
+    size = float(np.linalg.norm(skew))
+    if len(x) == 1:
+        return scalar_mixing(x[0], df, skew[0])
+    direction = skew / (size or 1)
+    along = direction @ x
+    return mixing(length(x), along, length(x - direction[:, None] * along), size, df, len(x))
 
 
-def table(df: float, skew: float, depth: float = DEEPEST) -> Tabulated:
-    scale = np.hypot(1, skew * min(0.5, np.sqrt(2 / df)))
-    return Tabulated(lambda x: logpdf(x, df, skew), skew * df / (df + 2), scale, depth)
+class Hyperbolic(Kernel):
+    def logpdf(self, x: Array, skew: Array) -> Array:
+        law = vector_mixing(x, skew, self.df)
+        return law.log_factor + gig.integrate(law.p, law.q)[0]
+
+    def slopes(self, x: Array, skew: Array) -> Slopes:
+        law, df = vector_mixing(x, skew, self.df), self.df
+        log_total, grown, mean_log = gig.integrate(law.p, law.q)
+        mode = np.exp(law.log_mode)
+        # The weight's derivative integrates to 0, which gives E[1 / Z] from E[Z].
+        inverse = ((df + len(x)) / 2 + law.q * grown) / (law.p * mode)
+        by_df = (np.log(df / 2) + 1 - digamma(df / 2) - law.log_mode - mean_log - inverse) / 2
+        value = law.log_factor + log_total
+        return Slopes(value, -inverse / 2, np.ones_like(value), -mode * grown / 2, by_df)
+
+    def bulk(self, skew: float) -> tuple[float, float]:
+        df = self.df
+        return skew * df / (df + 2), float(np.hypot(1, skew * min(0.5, np.sqrt(2 / df))))

@@ -6,6 +6,7 @@ piecewise polynomials, with a relative error near 1e-11 in either tail.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -40,9 +41,15 @@ class Tabulated:
             return np.fmax(values, -1e300) + np.logaddexp(a, -a)
 
         a, values = _panels(log_density, min(depth, DEEPEST) + _MARGIN)
-        lower = _log_cumulative(a, values)
-        upper = _log_cumulative(-a[::-1, ::-1], values[::-1, ::-1])[::-1, ::-1]
-        self._logit, self._position = _interpolate(a, lower - upper), _interpolate(lower - upper, a)
+        self._nodes, self._values, self._logits = a, values, _logits(a, values)
+
+    @cached_property
+    def _logit(self) -> PPoly:
+        return _interpolate(self._nodes, self._logits)
+
+    @cached_property
+    def _position(self) -> PPoly:
+        return _interpolate(self._logits, self._nodes)
 
     def logit(self, x: Array) -> Array:
         a = np.arcsinh(np.clip((x - self.center) / self.scale, -1e300, 1e300))
@@ -54,6 +61,26 @@ class Tabulated:
     def quantile(self, logit: Array) -> Array:
         """It saturates near 1e300."""
         return self.center + self.scale * np.sinh(np.clip(self._position(logit), -690, 690))
+
+    def quantile_slopes(self, scores: Callable[[Array], Array], x: Array) -> Array:
+        """The derivatives of the quantiles x in some parameters, from the log density's."""
+        a, logits = self._nodes, self._logits
+        # The logit rises in a at the density over both tails.
+        total = _log_cumulative(a, self._values)[-1, -1]
+        rate = np.exp(self._values - total + np.logaddexp(0, logits) + np.logaddexp(0, -logits))
+        at, slopes = np.arcsinh((x - self.center) / self.scale), []
+        for score in scores(self.center + self.scale * np.sinh(a).ravel()):
+            step = 1e-4 / max(1, np.abs(score).max() / 100)
+            up, down = (
+                _logits(a, self._values + h * score.reshape(a.shape)) for h in (step, -step)
+            )
+            slopes.append(_interpolate(a, (down - up) / (2 * step * rate))(at))
+        return self.scale * np.cosh(at) * np.array(slopes)
+
+
+def _logits(a: Array, values: Array) -> Array:
+    upper = _log_cumulative(-a[::-1, ::-1], values[::-1, ::-1])[::-1, ::-1]
+    return _log_cumulative(a, values) - upper
 
 
 def _panels(log_density: Callable[[Array], Array], depth: float) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from ._fgm import FGM
 from ._frank import Frank
 from ._frechet import FrechetLower, FrechetUpper
 from ._gaussian import Gaussian
+from ._gh_skew_t import GHSkewT
 from ._gumbel import Gumbel
 from ._independence import Independence
 from ._joe import Joe
@@ -19,7 +20,10 @@ from ._parametric import ParametricFamily
 from ._plackett import Plackett
 from ._registry import get_family
 from ._rotated import Rotated
+from ._sahu import SahuSkewT
+from ._skew_t import SkewNormal, SkewT
 from ._student import StudentT
+from ._vine import Vine
 
 __all__ = [
     "BB1",
@@ -35,6 +39,7 @@ __all__ = [
     "Frank",
     "FrechetLower",
     "FrechetUpper",
+    "GHSkewT",
     "Gaussian",
     "Gumbel",
     "Independence",
@@ -42,7 +47,11 @@ __all__ = [
     "ParametricFamily",
     "Plackett",
     "Rotated",
+    "SahuSkewT",
+    "SkewNormal",
+    "SkewT",
     "StudentT",
+    "Vine",
     "get_family",
 ]
 

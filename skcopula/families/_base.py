@@ -3,7 +3,7 @@
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,6 +21,9 @@ from .._validation import (
     column_labels,
     read_columns,
 )
+from ..dependence._dominance import count_below
+from ..dependence._ranks import rank
+from ._conditional import by_metropolis
 from ._quadrature import NODES, SQUARE_NODES, SQUARE_WEIGHTS, WEIGHTS
 
 # The formulas reach their limits through log(0) and infinities, and select between branches.
@@ -71,6 +74,36 @@ class Copula(Immutable, ABC):
 
     def _sample(self, n: int, rng: np.random.Generator, qmc: bool) -> Array:
         return self._inverse_rosenblatt(Points.of(uniforms(self.dim, n, rng, qmc))).u
+
+    def _reordered(self, order: list[int]) -> "Copula | None":
+        """The copula of all the variables in this order, if it has a Rosenblatt transform."""
+        return self._pair(*order) if self.dim == 2 else None
+
+    def _sample_given(
+        self, known: list[int], values: Points, n: int, rng: np.random.Generator, qmc: bool
+    ) -> Array:
+        """(dim, n) draws, given the (known, 1) values of some variables."""
+        order, k = [*known, *(j for j in range(self.dim) if j not in known)], len(known)
+        copula = self._reordered(order)
+        if copula is None:
+            return by_metropolis(self, known, values, n, rng)
+        head = copula._rosenblatt(
+            Points.stack([values, Points.of(np.full((self.dim - k, 1), 0.5))])
+        )
+        free = Points.of(uniforms(self.dim - k, n, rng, qmc))
+        w = Points.stack([head.off_boundary()[:k, np.zeros(n, dtype=int)], free])
+        return copula._apply(lambda p: copula._inverse_rosenblatt(p).u, w)[np.argsort(order)]
+
+    @cached_property
+    def _reference_draws(self) -> Array:
+        """Seeded quasi-random points, with their margins made exactly uniform."""
+        size = 2**17 if self.dim <= 10 else 2**14
+        return (rank(self.rvs(size, 0, qmc=True).T) - 0.5) / size
+
+    def _simulated_cdf(self, points: Points, flip: Array | None = None) -> Array:
+        draws = self._reference_draws
+        draws = draws if flip is None else np.where(flip[:, None], 1 - draws, draws)
+        return count_below(draws, points.u) / draws.shape[1]
 
     def _reflected_cdf(self, points: Points, flip: Array) -> Array:
         """The cdf once the variables that flip marks are replaced by their complements."""

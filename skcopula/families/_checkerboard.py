@@ -98,6 +98,9 @@ class Checkerboard(CellMixture):
         weights = np.moveaxis(self.weights, (first, second), (0, 1))
         return Checkerboard(weights.sum(axis=tuple(range(2, self.dim))))
 
+    def _reordered(self, order: list[int]) -> Copula:
+        return Checkerboard(self.weights.transpose(order))
+
     def _logpdf(self, points: Points) -> Array:
         cells = self._cells[:, None]
         index = np.minimum((points.u * cells).astype(int), cells - 1)

@@ -53,6 +53,22 @@ def read_correlations(name: str, value: Any, dim: int | None) -> Array:
     return symmetric(matrix[pair_indices(size)], size)
 
 
+def factorize(corr: Any, dim: int | None) -> tuple[Array, Array, Array]:
+    """A correlation matrix, its Cholesky factor, and the inverse of that."""
+    matrix = read_correlations("corr", corr, dim)
+    try:
+        cholesky = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            "corr must be positive definite, but its smallest eigenvalue is "
+            f"{np.linalg.eigvalsh(matrix)[0]:.3g}."
+        ) from None
+    if len(matrix) == 2:
+        cholesky[1, 1] = np.sqrt((1 - matrix[1, 0]) * (1 + matrix[1, 0]))
+    whiten = np.ascontiguousarray(dtrtri(cholesky, lower=1)[0])
+    return matrix, cholesky, whiten
+
+
 class Elliptical(ParametricFamily):
     """The copula of L e, where L L' is the correlation matrix and e is spherical."""
 
@@ -92,17 +108,7 @@ class Elliptical(ParametricFamily):
     def _corr_of(self, rho: Array) -> Array: ...
 
     def _set_correlation(self, corr: Any, dim: int | None) -> None:
-        matrix = read_correlations("corr", corr, dim)
-        try:
-            cholesky = np.linalg.cholesky(matrix)
-        except np.linalg.LinAlgError:
-            raise ValueError(
-                "corr must be positive definite, but its smallest eigenvalue is "
-                f"{np.linalg.eigvalsh(matrix)[0]:.3g}."
-            ) from None
-        if len(matrix) == 2:
-            cholesky[1, 1] = np.sqrt((1 - matrix[1, 0]) * (1 + matrix[1, 0]))
-        whiten = np.ascontiguousarray(dtrtri(cholesky, lower=1)[0])
+        matrix, cholesky, whiten = factorize(corr, dim)
         self._set(dim=len(matrix), corr=matrix, _cholesky=cholesky, _whiten=whiten)
 
     def _arguments(self) -> dict[str, Any]:
@@ -113,6 +119,9 @@ class Elliptical(ParametricFamily):
 
     def _pair(self, first: int, second: int) -> Copula:
         return self._with(self.corr[first, second])
+
+    def _reordered(self, order: list[int]) -> Self:
+        return self._with(self.corr[np.ix_(order, order)])
 
     @classmethod
     def _distinct_rotations(cls, dim: int) -> tuple[int, ...]:

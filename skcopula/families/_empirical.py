@@ -43,6 +43,9 @@ class _FromRanks(CellMixture):
     def _pair(self, first: int, second: int) -> Self:
         return type(self)(self._first[[first, second]].T)
 
+    def _reordered(self, order: list[int]) -> Self:
+        return type(self)(self._first[order].T)
+
     def _pick(self, u: Array) -> Array:
         return np.minimum((u * len(self._weight)).astype(np.intp), len(self._weight) - 1)
 

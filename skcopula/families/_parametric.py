@@ -23,6 +23,7 @@ class ParametricFamily(Copula):
     """A copula indexed by a few parameters, which `ParametricCopula` can estimate."""
 
     _bivariate: ClassVar[bool] = False
+    _costly: ClassVar[bool] = False  # worth a search that needs few evaluations, at more work each
 
     @classmethod
     @abstractmethod
@@ -59,6 +60,21 @@ class ParametricFamily(Copula):
         """The rotations worth comparing: those that give copulas outside the family."""
         return ROTATIONS if dim == 2 else (0, 180)
 
+    # Where not every correlation matrix is valid, a search moves another one that is.
+
+    @classmethod
+    def _from_search(cls, params: Params) -> Params:
+        return params
+
+    @classmethod
+    def _to_search(cls, params: Params) -> Params:
+        return params
+
+    @classmethod
+    def _pull_to_search(cls, params: Params, derivatives: Derivatives) -> Derivatives:
+        """Derivatives in the search's parameters, which `params` holds."""
+        return derivatives
+
     @classmethod
     def _build(cls, params: Params, dim: int) -> Self:
         cls._check_dim(dim)
@@ -85,6 +101,13 @@ class ParametricFamily(Copula):
 
     def _pair(self, first: int, second: int) -> Copula:
         return self._build(self.params, 2)
+
+    def _reordered(self, order: list[int]) -> Copula:
+        return self
+
+    def _values(self, features: Any) -> Array:
+        """The log density alone."""
+        return self._log_density(features)[0]
 
     def _logpdf(self, points: Points) -> Array:
         return self._log_density(self._features(points))[0]

@@ -8,11 +8,14 @@ from ._clayton import Clayton
 from ._fgm import FGM
 from ._frank import Frank
 from ._gaussian import Gaussian
+from ._gh_skew_t import GHSkewT
 from ._gumbel import Gumbel
 from ._independence import Independence
 from ._joe import Joe
 from ._parametric import ParametricFamily
 from ._plackett import Plackett
+from ._sahu import SahuSkewT
+from ._skew_t import SkewNormal, SkewT
 from ._student import StudentT
 
 FAMILIES: dict[str, type[ParametricFamily]] = {
@@ -28,6 +31,10 @@ FAMILIES: dict[str, type[ParametricFamily]] = {
     "plackett": Plackett,
     "bb1": BB1,
     "bb7": BB7,
+    "skew_t": SkewT,
+    "gh_skew_t": GHSkewT,
+    "skew_normal": SkewNormal,
+    "sahu_skew_t": SahuSkewT,
 }
 
 

@@ -72,6 +72,12 @@ class Rotated(Copula):
     def _sample(self, n: int, rng: np.random.Generator, qmc: bool) -> Array:
         return Points.of(self.base._sample(n, rng, qmc)).reflect(self._flip).u
 
+    def _sample_given(
+        self, known: list[int], values: Points, n: int, rng: np.random.Generator, qmc: bool
+    ) -> Array:
+        draws = self.base._sample_given(known, values.reflect(self._flip[known]), n, rng, qmc)
+        return Points.of(draws).reflect(self._flip).u
+
     def _pair(self, first: int, second: int) -> Copula:
         flip = self._flip[[first, second]]
         rotation = next(r for r in ROTATIONS if np.array_equal(flips(r, 2), flip))

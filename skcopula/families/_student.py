@@ -13,11 +13,11 @@ from .._parameter import DEGREES, Parameter
 from .._points import Points
 from .._solve import solve_increasing
 from .._typing import Array, Params
+from ..distributions._student import compressed_quantiles, quantiles, tail_probabilities
 from ._base import lower_bound
 from ._elliptical import CORR, Elliptical, NormalScores
 from ._parametric import Derivatives
 from ._quadrature import NODES, SQUARE_WEIGHTS
-from ._student_margin import compressed_quantiles, quantiles, tail_probabilities
 
 _DF = Parameter("df", "[0.1, inf)", (0.5, 1000), DEGREES)
 

@@ -125,11 +125,16 @@ def _try_gamma(
     limit: float,
     tolerance: float,
 ) -> list[Trial]:
-    kernel, coef, trials = rbf_kernel(distances, gamma), np.zeros(len(y)), []
+    kernel, trials = rbf_kernel(distances, gamma), []
+    neighbours: dict[float, tuple[float, Array]] = {}
     for point, cost, epsilon, start in batch:
-        arguments = cost, epsilon, tolerance, coef if start is None else start, roles
+        if start is None:  # from another cost, scaled so that what was on a bound stays there
+            other, start = neighbours.get(epsilon, (cost, 0 * y))
+            start = start * (cost / other if np.abs(start).max() == other else 1)
+        arguments = cost, epsilon, tolerance, start, roles
         errors, coefs, converged = cross_validate(kernel, y, *arguments, limit * (1 + 2 * _TIE))
         coef, limit = coefs[0].copy(), min(limit, errors.sum())
+        neighbours[epsilon] = cost, coef
         trials.append(Trial(int(point), errors, coef, converged))
     return trials
 

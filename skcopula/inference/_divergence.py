@@ -117,7 +117,7 @@ def _between_gaussians(p: Array, q: Array) -> float:
 
 
 def efficient_information(copula: Gaussian, derivatives: Any = None) -> Array:
-    """The information of one row about a Gaussian copula's parameters, when the margins are unknown.
+    """One row's information about a Gaussian copula's parameters, with the margins unknown.
 
     No regular estimator from ranks has a smaller covariance than its inverse over n.
 

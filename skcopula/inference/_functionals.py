@@ -78,7 +78,7 @@ def kendall_functional(X: Table, J: Integrand) -> Estimate:
 
 
 def spearman_functional(X: Table, J: Integrand) -> Estimate:
-    """Estimate the integral of J(u, v, C(u, v)) over the unit square, for the copula of two columns.
+    """Estimate the integral of J(u, v, C(u, v)) over the unit square, for the copula of X.
 
     J takes and gives arrays, and should be smooth in its last argument. 12 (w - u v) gives
     Spearman's rho. The integral is taken on a grid of 256 by 256, and the standard error is that of

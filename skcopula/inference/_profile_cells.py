@@ -32,7 +32,7 @@ def _entropy_terms(widths: Array, cells: int) -> Array:
 
 
 def _respond(table: Array, logs: Array, cuts: Array) -> tuple[Array, Array]:
-    """For each row of the first variable's cuts on the grid: the cost, and the second's best cuts."""
+    """For each row of the first variable's cuts: the cost, and the second's best cuts."""
     cells, grid = logs.shape[1], np.linspace(0, 1, len(table))
     sums = -np.einsum("kig,ij->jkg", np.diff(table[cuts], axis=1), logs)
     between = _entropy_terms(grid[:, None] - grid, cells)

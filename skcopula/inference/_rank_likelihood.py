@@ -176,7 +176,7 @@ def rank_divergence(
 
 
 def _from_all(chances: Array, n: int) -> Estimate:
-    """From (runs, copulas, orders). The jackknife over the runs gives the error, and drops the bias."""
+    """From (runs, copulas, orders). A jackknife over the runs gives the error and the bias."""
     runs, total = len(chances), chances.sum(axis=0)
     value = rel_entr(*(total / runs)).sum() / n
     if runs == 1 or np.isinf(value):

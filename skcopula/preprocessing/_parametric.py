@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .. import distributions
 from .._optimize import jacobian, maximize
 from .._points import Points
 from .._typing import Array
@@ -127,12 +128,14 @@ def resolve(distribution: Any) -> Any:
     """The SciPy distribution that this is or names, or None."""
     from scipy import stats
 
-    law = getattr(stats, distribution, None) if isinstance(distribution, str) else distribution
+    law = distribution
+    if isinstance(distribution, str):
+        law = getattr(stats, distribution, None) or getattr(distributions, distribution, None)
     return law if isinstance(law, stats.rv_continuous) else None
 
 
 def _stored(law: Any) -> Any:
-    """SciPy's own distributions are kept by name, which outlasts the layout of their classes."""
+    """Our laws and SciPy's are kept by name, which outlasts the layout of their classes."""
     known = resolve(law.name)
     return law.name if type(known) is type(law) and (known.a, known.b) == (law.a, law.b) else law
 

@@ -1,7 +1,6 @@
 """The laws of a series' errors, each with mean 0 and variance 1."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 from scipy.special import poch
@@ -11,8 +10,8 @@ from .._cython.volatility import TABLE_REACH, TABLE_STEP
 from .._points import Points
 from .._typing import Array
 from ..distributions import _hyperbolic
-from ..distributions._tabulated import Tabulated
-from ..families._student_margin import quantiles, tail_probabilities
+from ..distributions._kernel import Univariate
+from ..distributions._student import quantiles, tail_probabilities
 
 _TABLE_POINTS = np.sinh(np.arange(-TABLE_REACH, TABLE_REACH + TABLE_STEP / 2, TABLE_STEP))
 
@@ -79,21 +78,18 @@ class Hyperbolic(Errors):
         mean = df / (df - 2)
         self.shift = skew * mean
         self.stretch = np.sqrt(mean + (2 * self.shift**2 / (df - 4) if skew else 0))
-
-    @cached_property
-    def _tabulated(self) -> Tabulated:
-        return _hyperbolic.table(self.df, self.skew)
+        self.law = Univariate(_hyperbolic.Hyperbolic(df), skew)
 
     def logpdf(self, z: Array) -> Array:
         x = self.stretch * z.ravel() + self.shift
-        return np.log(self.stretch) + _hyperbolic.logpdf(x, self.df, self.skew).reshape(z.shape)
+        return np.log(self.stretch) + self.law.logpdf(x).reshape(z.shape)
 
     def cdf(self, z: Array) -> Points:
-        return self._tabulated.cdf(self.stretch * z + self.shift)
+        return self.law.table.cdf(self.stretch * z + self.shift)
 
     def quantile(self, points: Points) -> Array:
         logit = np.log(points.u) - np.log(points.ubar)
-        return (self._tabulated.quantile(logit) - self.shift) / self.stretch
+        return (self.law.table.quantile(logit) - self.shift) / self.stretch
 
     def mix(self, normal: Array, rng: np.random.Generator) -> Array:
         """Errors with these values of N."""

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._layout import Layout
-from .._newton import STEP, Peak, invert, newton, stencil
+from .._newton import STEP, Peak, invert, scoring, stencil
 from .._parameter import Parameter
 from .._typing import Array, Params
 from ._priors import Prior
@@ -74,35 +74,21 @@ class Problem:
         return float(np.fmax(self.terms(x).sum(), -np.inf))
 
     def climb(self, max_iter: int) -> Peak:
-        """Quasi-Newton steps. The first curvature is the outer product of the rows' scores."""
-        history: list[tuple[Array, Array, Array]] = []
-
-        def derivatives(x: Array, terms: Array) -> tuple[Array, Array]:
-            steps = np.diag(np.where(x + _NUDGE > self.bounds[:, 1], -_NUDGE, _NUDGE))
-            scores = np.array([(self.terms(x + step) - terms) / step.sum() for step in steps])
-            gradient = scores.sum(axis=1)
-            if len(history) < 2:
-                ridge = 0.5 if self.priors else 1e-6
-                curvature = scores[:, :-1] @ scores[:, :-1].T + ridge * np.eye(len(x))
-            else:
-                curvature = _bfgs(history[-1][2], x - history[-1][0], history[-1][1] - gradient)
-            history.append((x, gradient, curvature))
-            # The last term removes the leading error of a one-sided difference.
-            return gradient + np.diag(steps * curvature) / 2, -curvature
-
-        def objective(x: Array) -> tuple[float, Any]:
+        def evaluate(x: Array) -> tuple[float, Callable[[], Array]]:
             terms = self.terms(x, settle=True)
-            return terms.sum(), lambda: derivatives(x, terms)
+            steps = np.diag(np.where(x + _NUDGE > self.bounds[:, 1], -_NUDGE, _NUDGE))
+            return terms.sum(), lambda: np.array(
+                [(self.terms(x + h) - terms) / h.sum() for h in steps]
+            )
 
         x = self.layout.locate(self.start)
         if x.size == 0:
-            return Peak(x, objective(x)[0], np.empty((0, 0)), 1, True)
-        peak = newton(objective, x, self.bounds, np.ones(x.size), max_iter, tolerance=1e-5)
+            return Peak(x, evaluate(x)[0], np.empty((0, 0)), 1, True)
+        peak = scoring(evaluate, x, self.bounds, max_iter)
         if self._is_canonical(peak.x):
             return peak
-        history.clear()
         x = self.layout.locate(self.canonical(self.layout.params(peak.x)))
-        return newton(objective, x, self.bounds, np.ones(x.size), max_iter, tolerance=1e-5)
+        return scoring(evaluate, x, self.bounds, max_iter)
 
     def covariance(self, peak: Peak) -> Array:
         """The inverse of the observed information; NaN for a coordinate on a bound."""
@@ -120,19 +106,3 @@ class Problem:
             hessian = stencil(value, clear.sum())[2] * STEP**2 / np.outer(steps, steps)
             covariance[np.ix_(clear, clear)] = invert(-hessian)
         return covariance
-
-
-def _bfgs(curvature: Array, step: Array, change: Array) -> Array:
-    """The update of Broyden, Fletcher, Goldfarb and Shanno, damped to stay positive (Powell)."""
-    implied = curvature @ step
-    expected, seen = step @ implied, step @ change
-    if expected <= 0:
-        return curvature
-    if seen < 0.2 * expected:
-        share = 0.8 * expected / (expected - seen)
-        change = share * change + (1 - share) * implied
-    return (
-        curvature
-        + np.outer(change, change) / (step @ change)
-        - np.outer(implied, implied) / expected
-    )
