@@ -43,7 +43,7 @@ class CopulaClassifier(ClassifierMixin, StoredEstimator):
     >>> from skcopula.copula import CopulaClassifier
     >>> X, y = load_iris(return_X_y=True)
     >>> round(CopulaClassifier().fit(X[::2], y[::2]).score(X[1::2], y[1::2]), 2)
-    ?
+    0.99
     """
 
     def __init__(self, density: Any = None, *, priors: Any = None) -> None:

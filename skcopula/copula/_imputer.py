@@ -55,7 +55,7 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
     >>> from skcopula.datasets import load_market_returns
     >>> model = CopulaImputer().fit(load_market_returns(["sp500", "nasdaq"]).to_numpy())
     >>> model.transform([[-3, np.nan]]).round(1)
-    ?
+    array([[-3. , -3.6]])
     """
 
     def __init__(

@@ -71,7 +71,7 @@ class CopulaRegressor(RegressorMixin, StoredEstimator):
     >>> from skcopula.copula import CopulaRegressor
     >>> X, y = load_diabetes(return_X_y=True)
     >>> CopulaRegressor().fit(X, y).predict_quantile(X[:1], [0.05, 0.5, 0.95]).round(-1)
-    ?
+    array([[ 90., 210., 300.]])
     """
 
     def __init__(self, copula: Any = None) -> None:

@@ -82,7 +82,10 @@ class VineCopula(CopulaEstimator):
     >>> from skcopula.datasets import load_market_returns
     >>> model = VineCopula().fit(load_market_returns())
     >>> model.edges_[["first", "second", "given", "family", "tau"]].round(2)
-    ?
+        first  second     given family   tau
+    0   sp500  nasdaq        ()      t  0.73
+    1   sp500     oil        ()      t  0.11
+    2  nasdaq     oil  (sp500,)      t -0.05
     """
 
     def __init__(
