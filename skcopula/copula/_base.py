@@ -17,6 +17,7 @@ from .._threads import serial_blas
 from .._typing import Array, Seed, Table
 from .._validation import (
     check_count,
+    check_unit_interval,
     column_names,
     column_positions,
     fitted_names,
@@ -59,8 +60,7 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
 
     def score_samples(self, X: Table) -> Array:
         """The copula's log density at each row, once the margins have taken it to the cube."""
-        points = self._to_points(X)
-        return self.copula_._apply(self.copula_._logpdf, points)
+        return self._log_densities(self._to_points(X))
 
     def score(self, X: Table, y: None = None) -> float:
         """The mean of `score_samples`."""
@@ -68,20 +68,63 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
 
     def transform(self, X: Table) -> Array:
         """The Rosenblatt transform: independent uniforms, if the model is right."""
-        points = self._to_points(X)
-        return self.copula_._apply(lambda p: with_exact_ends(self.copula_._rosenblatt, p), points).T
+        return inside(self._to_uniforms(self._to_points(X))).T
 
     def inverse_transform(self, X: Table) -> Array:
         """Turn independent uniforms into rows on the scale of the training data."""
         check_is_fitted(self)
-        u = self.copula_.inverse_rosenblatt(read_transformed(X, self, on_cube=True).T)
-        return self.margins_._from_points(Points.of(inside(u.T))).T
+        u = self._from_uniforms(Points.of(inside(read_transformed(X, self, on_cube=True))))
+        return self.margins_._from_points(Points.of(inside(u))).T
 
     def hfunc(self, X: Table, given: int = 0) -> Array:
         """For two columns: the cdf of one given the other, which is at the position `given`."""
-        points, copula = self._to_points(X), self.copula_._oriented(given)
-        points = points[::-1] if given else points
-        return copula._apply(lambda p: with_exact_ends(copula._rosenblatt, p)[1], points)
+        points = self._to_points(X)
+        self.copula_._oriented(given)
+        return self._conditional(points, given)
+
+    def hinv(self, X: Table, given: int = 0) -> Array:
+        """The inverse of `hfunc`. Column `given` is the condition, the other a probability."""
+        check_is_fitted(self)
+        self.copula_._oriented(given)
+        columns, margins = read_transformed(X, self, on_cube=False), self.margins_.margins_
+        check_unit_interval(columns[1 - given, None], ["the probability"], True, "")
+        points = Points.of(columns).replace(given, margins[given]._cdf(columns[given]))
+        u = self._conditional_inverse(points.off_boundary(), given)
+        return margins[1 - given]._ppf(Points.of(inside(u)))
+
+    def next_copula(self, X: Table = None) -> Copula:
+        """The copula of the row after X or the training rows: `copula_`, unless that varies."""
+        check_is_fitted(self)
+        return (
+            self._next_copula(self._to_points(X))
+            if self._varies and X is not None
+            else self.copula_
+        )
+
+    # The same on the cube, with points as (d, n). An estimator that varies in time overrides them.
+
+    @property
+    def _varies(self) -> bool:
+        return False
+
+    def _log_densities(self, points: Points) -> Array:
+        return self.copula_._apply(self.copula_._logpdf, points)
+
+    def _to_uniforms(self, points: Points) -> Array:
+        return self.copula_._apply(lambda p: with_exact_ends(self.copula_._rosenblatt, p), points)
+
+    def _from_uniforms(self, points: Points) -> Array:
+        return self.copula_.inverse_rosenblatt(points.u.T).T
+
+    def _conditional(self, points: Points, given: int) -> Array:
+        copula, pair = self.copula_._oriented(given), points[::-1] if given else points
+        return copula._apply(lambda p: with_exact_ends(copula._rosenblatt, p)[1], pair)
+
+    def _conditional_inverse(self, points: Points, given: int) -> Array:
+        return self.copula_.hinv(points.u.T, given)
+
+    def _next_copula(self, points: Points) -> Copula:
+        return self.copula_
 
     def sample(
         self,
@@ -175,3 +218,37 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         """The training sample, from its stored columns."""
         points = self.margins_._to_points(columns, training=True)
         return Sample(columns, points, self.margins_, fitted_names(self))
+
+
+class Delegating(CopulaEstimator):
+    """An estimator that wraps another, and follows it where that varies in time."""
+
+    @property
+    @abstractmethod
+    def _inner(self) -> CopulaEstimator: ...
+
+    @property
+    def _varies(self) -> bool:
+        return self._inner._varies
+
+    @property
+    def _source(self) -> Any:
+        return self._inner if self._varies else super()
+
+    def _log_densities(self, points: Points) -> Array:
+        return self._source._log_densities(points)
+
+    def _to_uniforms(self, points: Points) -> Array:
+        return self._source._to_uniforms(points)
+
+    def _from_uniforms(self, points: Points) -> Array:
+        return self._source._from_uniforms(points)
+
+    def _conditional(self, points: Points, given: int) -> Array:
+        return self._source._conditional(points, given)
+
+    def _conditional_inverse(self, points: Points, given: int) -> Array:
+        return self._source._conditional_inverse(points, given)
+
+    def _next_copula(self, points: Points) -> Copula:
+        return self._source._next_copula(points)

@@ -13,7 +13,7 @@ from .._typing import Array, Params, Table
 from .._validation import check_choice, read_columns
 from ..families import Rotated
 from ..preprocessing import EmpiricalMargin, ParametricMargin
-from ._base import CopulaEstimator
+from ._base import CopulaEstimator, Delegating
 from ._joint import JointLikelihood, estimated_margins
 from ._likelihood import Estimate, trouble
 from ._parametric import ParametricCopula
@@ -21,7 +21,7 @@ from ._sample import Sample
 from ._sandwich import warn_if_undefined
 
 
-class CopulaDensity(CopulaEstimator, LikelihoodMixin):
+class CopulaDensity(Delegating, LikelihoodMixin):
     """Estimate a joint density as the product of marginal densities and a copula density.
 
     Parameters
@@ -104,13 +104,12 @@ class CopulaDensity(CopulaEstimator, LikelihoodMixin):
                 estimate.converged,
             )
 
-        loglik = fitted._apply(fitted._logpdf, sample.points) + self._marginal_logpdf(
-            sample.columns
-        )
-        self.copula_, self.loglik_ = fitted, float(loglik.sum())
+        self.copula_ = fitted
+        loglik = self._log_densities(sample.points) + self._marginal_logpdf(sample.columns)
+        self.loglik_ = float(loglik.sum())
         margins = self._margin_parameters()
         self.params_ = {**params, **{key: m.params[name] for key, (_, m, name) in margins.items()}}
-        self.n_parameters_ = getattr(inner, "n_parameters_", 0) + sum(
+        self.n_parameters_ = getattr(self.estimator_, "n_parameters_", 0) + sum(
             name in margin.estimated for _, margin, name in margins.values()
         )
         return notes
@@ -120,7 +119,7 @@ class CopulaDensity(CopulaEstimator, LikelihoodMixin):
         check_is_fitted(self)
         columns = read_columns(X, self, reset=False)
         points = self.margins_._to_points(columns)
-        return self.copula_._apply(self.copula_._logpdf, points) + self._marginal_logpdf(columns)
+        return self._log_densities(points) + self._marginal_logpdf(columns)
 
     def standard_errors(self) -> Params:
         """Sandwich standard errors, laid out like `params_`: 0 where fixed, and NaN on a bound."""
@@ -143,6 +142,10 @@ class CopulaDensity(CopulaEstimator, LikelihoodMixin):
             result[key] = float(errors.get(name, 0))
         warn_if_undefined(result)
         return result
+
+    @property
+    def _inner(self) -> CopulaEstimator:
+        return self.estimator_
 
     def _as_chosen(self) -> Any:
         return clone(self).set_params(copula=self.estimator_._as_chosen())

@@ -18,7 +18,7 @@ from .._typing import Params, Seed, Table
 from .._validation import check_choice
 from ..families import get_family
 from ..families._rotated import ROTATIONS
-from ._base import CopulaEstimator
+from ._base import CopulaEstimator, Delegating
 from ._parametric import ParametricCopula
 from ._sample import Sample
 from ._tail_target import TailTarget
@@ -32,7 +32,7 @@ DEFAULT_FAMILIES = ("independence", "gaussian", "t", "clayton", "gumbel", "frank
 _CRITERIA = {"aic": ("aic", 1), "bic": ("bic", 1), "cv": ("cv_score", -1), "tail": ("tail_gap", 1)}
 
 
-class CopulaSelector(CopulaEstimator):
+class CopulaSelector(Delegating):
     """Fit several families and rotations, and behave as the best of them.
 
     Parameters
@@ -237,6 +237,10 @@ class CopulaSelector(CopulaEstimator):
         """The winner's BIC on X."""
         return self._best.bic(X)
 
+    @property
+    def _inner(self) -> CopulaEstimator:
+        return self._best
+
     def _as_chosen(self) -> Any:
         return self._best._as_chosen()
 
@@ -286,4 +290,4 @@ def _try(
 
 def _held_out(estimator: CopulaEstimator, train: Sample, test: Points) -> Any:
     estimator._fit_sample(train)
-    return estimator.copula_._apply(estimator.copula_._logpdf, test)
+    return estimator._log_densities(test)

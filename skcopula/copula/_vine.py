@@ -16,7 +16,6 @@ from .._validation import (
     check_count,
     column_positions,
     fitted_names,
-    read_transformed,
 )
 from ..families import Vine
 from ..families._vine_structure import Edge, Structure
@@ -39,7 +38,7 @@ class VineCopula(CopulaEstimator):
         Cloned for each edge; by default `CopulaSelector()`. A dict gives an estimator for each pair
         of columns, such as `("a", "b")`; its key None, or else the default, serves the rest.
         The estimator needs `fit`, `score_samples` and `copula_`. One whose copula varies over the
-        rows also needs `hfunc` and `hinv`, as in `Copula`.
+        rows also needs `hfunc`, `hinv` and `next_copula`.
     structure : str, list or ndarray, default="rvine"
         "rvine" takes each tree to be the maximum spanning tree of absolute Kendall's tau. "cvine"
         takes stars, and "dvine" a path. Or a list of (first, second, given) edges, by name or
@@ -213,34 +212,30 @@ class VineCopula(CopulaEstimator):
     def _h(self, k: int, first: Array, second: Array, given: int) -> Array:
         return conditional(self.estimators_[k], first, second, given)
 
-    def _inputs(self, X: Table) -> Any:
+    def _inputs(self, points: Points) -> Any:
         """Each edge's estimator, and the two columns that it sees."""
-        for k, *pair in self._vine._structure.walk(list(inside(self._to_points(X).u)), self._h):
+        for k, *pair in self._vine._structure.walk(list(inside(points.u)), self._h):
             yield self.estimators_[k], np.column_stack(pair)
 
-    def score_samples(self, X: Table) -> Array:
-        """The copula's log density at each row: the sum over the edges."""
-        return np.asarray(sum(estimator.score_samples(U) for estimator, U in self._inputs(X)))
+    @property
+    def _varies(self) -> bool:
+        return any(getattr(e, "_varies", hasattr(e, "hfunc")) for e in self.estimators_)
 
-    def transform(self, X: Table) -> Array:
-        """The Rosenblatt transform: independent uniforms, if the model is right."""
-        columns = list(inside(self._to_points(X).u))
-        return np.column_stack(self._vine._structure.rosenblatt(columns, self._h))
+    def _log_densities(self, points: Points) -> Array:
+        return np.asarray(sum(estimator.score_samples(U) for estimator, U in self._inputs(points)))
 
-    def inverse_transform(self, X: Table) -> Array:
-        """Turn independent uniforms into rows on the scale of the training data."""
-        structure = self._vine._structure
-        w = list(inside(read_transformed(X, self, on_cube=True)))
-        u = structure.inverse(w, self._h, lambda k, *rest: inverse(self.estimators_[k], *rest))
-        return self.margins_._from_points(Points.of(np.array(u))).T
+    def _to_uniforms(self, points: Points) -> Array:
+        return np.array(self._vine._structure.rosenblatt(list(inside(points.u)), self._h))
 
-    def next_copula(self, X: Table = None) -> Vine:
-        """The copula of the row after X, or after the training rows: see `StochasticCopula`."""
-        if X is None:
-            return self._vine
-        copulas = (
-            e.next_copula(U) if hasattr(e, "next_copula") else e.copula_ for e, U in self._inputs(X)
-        )
+    def _from_uniforms(self, points: Points) -> Array:
+        return np.array(self._vine._structure.inverse(list(points.u), self._h, self._h_inverse))
+
+    def _h_inverse(self, k: int, first: Array, second: Array, given: int) -> Array:
+        return inverse(self.estimators_[k], first, second, given)
+
+    def _next_copula(self, points: Points) -> Vine:
+        each = self._inputs(points)
+        copulas = (e.next_copula(U) if hasattr(e, "next_copula") else e.copula_ for e, U in each)
         return Vine((*edge[:3], c) for edge, c in zip(self._vine.edges, copulas, strict=True))
 
     @property

@@ -8,7 +8,7 @@ from ._survival import (
     make_paired_times,
     make_shared_frailty,
 )
-from ._timeseries import make_stochastic_volatility
+from ._timeseries import make_stochastic_copula, make_stochastic_volatility
 
 __all__ = [
     "load_market_returns",
@@ -17,5 +17,6 @@ __all__ = [
     "make_joint_frailty",
     "make_paired_times",
     "make_shared_frailty",
+    "make_stochastic_copula",
     "make_stochastic_volatility",
 ]

@@ -4,9 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from .._layout import read_fixed
+from .._points import inside
 from .._random import generator
 from .._typing import Array, Seed
 from .._validation import check_count
+from ..timeseries import _stochastic_copula
+from ..timeseries._driven import Driven
+from ..timeseries._driven_series import DrivenSeries
 from ..timeseries._volatility_base import PARAMETERS, SKEWED_DF
 from ..timeseries._volatility_process import Volatility
 
@@ -57,3 +62,39 @@ def make_stochastic_volatility(
     n, rng = check_count("n_samples", n_samples, 1), generator(random_state)
     data, volatility, _ = Volatility(params).simulate(n, rng)
     return data.T, volatility
+
+
+def make_stochastic_copula(
+    n_samples: int = 1000,
+    family: str = "gaussian",
+    *,
+    rotation: int = 0,
+    random_state: Seed = None,
+    **params: Any,
+) -> tuple[Array, Array]:
+    """A series on the unit square whose copula's parameter follows a latent autoregression.
+
+    Parameters
+    ----------
+    n_samples : int, default=1000
+    family, rotation
+        As in `StochasticCopula`.
+    random_state : int, RandomState or Generator, optional
+    **params
+        Any items of its `params_`. By default mu=0.5, phi=0.97, sigma=0.2, and df=6.
+
+    Returns
+    -------
+    U : ndarray of shape (n_samples, 2)
+    path : ndarray of shape (n_samples,), or (n_samples, 2) for two states
+    """
+    driven = Driven.of(family, rotation)
+    ones = np.ones(2) if len(driven.links) == 2 else 1.0
+    defaults = {"mu": 0.5 * ones, "phi": 0.97 * ones, "sigma": 0.2 * ones}
+    defaults |= {"df": 6.0} if family == "t" else {}
+    params = defaults | read_fixed(
+        params, [_stochastic_copula.PARAMETERS[k] for k in defaults], defaults
+    )
+    n, rng = check_count("n_samples", n_samples, 1), generator(random_state)
+    u, path = DrivenSeries(driven, params).simulate(n, rng)
+    return inside(u).T, path[:, 0] if len(driven.links) == 1 else path

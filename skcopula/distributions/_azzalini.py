@@ -32,8 +32,9 @@ class Azzalini(Kernel):
         """The length of x; the hidden variable's standardised mean, and its slope in x'Ps."""
         radius = length(x)
         spread = np.ones(1) if np.isinf(self.df) else np.hypot(np.sqrt(self.df), radius)
-        slope = 1 / (np.sqrt(1 - skew @ skew) * spread)
-        return radius, slope * (skew @ x), slope
+        skew = skew.reshape(len(x), -1)
+        slope = 1 / (np.sqrt(1 - (skew**2).sum(axis=0)) * spread)
+        return radius, slope * (skew * x).sum(axis=0), slope
 
     def _factors(self, radius: Array, y: Array, dim: int) -> tuple[Array, Array]:
         if np.isinf(self.df):

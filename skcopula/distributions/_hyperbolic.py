@@ -23,7 +23,7 @@ class Mixing(NamedTuple):
     log_factor: Array
 
 
-def mixing(radius: Array, along: Array, across: Array, size: float, df: float, dim: int) -> Mixing:
+def mixing(radius: Array, along: Array, across: Array, size: Array, df: float, dim: int) -> Mixing:
     """For whitened X and skew: the length of X, its parts along and across the skew, and |skew|."""
     order, root = (df + dim) / 2, np.hypot(np.sqrt(df), radius)
     rest = np.hypot(order, size * np.hypot(np.sqrt(df), across))
@@ -38,17 +38,18 @@ def mixing(radius: Array, along: Array, across: Array, size: float, df: float, d
     return Mixing(p, q, log_mode, constant - order * log_mode + exponent)
 
 
-def scalar_mixing(x: Array, df: float, skew: float) -> Mixing:
-    return mixing(np.abs(x), np.sign(skew) * x, np.zeros(1), abs(skew), df, 1)
+def scalar_mixing(x: Array, df: float, skew: Array | float) -> Mixing:
+    return mixing(np.abs(x), np.sign(skew) * x, np.zeros(1), np.abs(skew), df, 1)
 
 
 def vector_mixing(x: Array, skew: Array, df: float) -> Mixing:
-    size = float(np.linalg.norm(skew))
     if len(x) == 1:
         return scalar_mixing(x[0], df, skew[0])
-    direction = skew / (size or 1)
-    along = direction @ x
-    return mixing(length(x), along, length(x - direction[:, None] * along), size, df, len(x))
+    skew = skew.reshape(len(x), -1)
+    size = np.sqrt((skew**2).sum(axis=0))
+    direction = skew / np.where(size > 0, size, 1)
+    along = (direction * x).sum(axis=0)
+    return mixing(length(x), along, length(x - direction * along), size, df, len(x))
 
 
 class Hyperbolic(Kernel):

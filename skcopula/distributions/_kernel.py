@@ -34,7 +34,7 @@ def length(x: Array) -> Array:
 
 @dataclass(frozen=True)
 class Kernel(ABC):
-    """Methods take a whitened (d, n) x and a whitened (d,) skew."""
+    """Methods take a whitened (d, n) x and a whitened (d,) skew. `logpdf` also takes (d, n)."""
 
     df: float
 

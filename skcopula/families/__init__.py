@@ -7,6 +7,7 @@ from ._bb1 import BB1
 from ._bb7 import BB7
 from ._checkerboard import Checkerboard
 from ._clayton import Clayton
+from ._convex import Mixture
 from ._empirical import Empirical, EmpiricalBeta, EmpiricalCheckerboard
 from ._fgm import FGM
 from ._frank import Frank
@@ -44,6 +45,7 @@ __all__ = [
     "Gumbel",
     "Independence",
     "Joe",
+    "Mixture",
     "ParametricFamily",
     "Plackett",
     "Rotated",

@@ -149,8 +149,8 @@ class Elliptical(ParametricFamily):
         by_corr = b[rows] * b[columns] - self._precision[rows, columns, None]
         return np.vstack([log_density + self._log_norm, by_corr, *others.values()])
 
-    def _logpdf(self, points: Points) -> Array:
-        return self._terms(self._features(points))[0] + self._log_norm
+    def _values(self, features: Any) -> Array:
+        return self._terms(features)[0] + self._log_norm
 
     def _scores(self, features: Any) -> Derivatives:
         scores, pairs = self._log_density(features)[1:], self.dim * (self.dim - 1) // 2

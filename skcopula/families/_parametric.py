@@ -110,7 +110,7 @@ class ParametricFamily(Copula):
         return self._log_density(features)[0]
 
     def _logpdf(self, points: Points) -> Array:
-        return self._log_density(self._features(points))[0]
+        return self._values(self._features(points))
 
     def _scores(self, features: Any) -> Derivatives:
         """The derivatives of each point's log density."""

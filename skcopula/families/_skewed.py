@@ -137,9 +137,6 @@ class Skewed(ParametricFamily):
     def _features(cls, points: Points) -> Logits:
         return Logits(points)
 
-    def _logpdf(self, points: Points) -> Array:
-        return self._values(Logits(points))
-
     def _values(self, features: Logits) -> Array:
         x, margins = self._to_latent(features.logits), self._margins(features.depth)
         return self._leading(x) - sum(m.logpdf(v) for m, v in zip(margins, x, strict=True))

@@ -18,7 +18,7 @@ from ._resampling import Resampling
 
 
 class Band(NamedTuple):
-    """The empirical copula at some points, between bounds that hold at all of them together."""
+    """Estimates, between their lower and upper bounds."""
 
     estimate: Array
     lower: Array

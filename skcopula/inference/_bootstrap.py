@@ -22,7 +22,7 @@ from ..families import Copula, EmpiricalBeta
 from ..preprocessing import EmpiricalMargin, UniformMargin
 from ._process import batch_size, multipliers
 from ._ranked import Ranked, draw, rank_each
-from ._refitting import on_ranks
+from ._refitting import check_static, on_ranks
 from ._resampling import Resampling
 
 if TYPE_CHECKING:
@@ -198,6 +198,7 @@ class _Target:
         self.data, self.function, self.fitted = data, given, None
         if hasattr(given, "fit"):
             self.fitted = clone(given).fit(X)
+            check_static(self.fitted)
             value = getattr(self.fitted, "params_", None)
             if not value:
                 raise ValueError(f"{given!r} has no params_. Pass a function of the data instead.")

@@ -18,7 +18,7 @@ from ..exceptions import DataWarning
 from ..families import Copula, Rotated
 from ._process import EmpiricalProcess, batch_size, multipliers
 from ._ranked import Ranked, draw, rank_each
-from ._refitting import on_ranks, refit, sample_of
+from ._refitting import check_static, on_ranks, refit, sample_of
 from ._resampling import Resampling
 from ._results import HypothesisTest
 
@@ -87,6 +87,7 @@ def gof_test(
         fitted = on_ranks(estimator)
         for note in fitted._fit_sample(sample_of(data.average / (data.n + 1), data.names)):
             warnings.warn(note, stacklevel=3)
+        check_static(fitted)
         copula = fitted.copula_
     elif copula.dim != data.d:
         raise ValueError(f"The copula has {copula.dim} variables, but X has {data.d} columns.")

@@ -28,6 +28,14 @@ def on_ranks(estimator: Any) -> CopulaEstimator:
     return clone(estimator).set_params(margins="uniform")
 
 
+def check_static(fitted: Any) -> None:
+    if getattr(fitted, "_varies", False):
+        raise ValueError(
+            f"{fitted!r} varies in time, but resampling needs independent rows. To check it, test "
+            "the columns of its transform(X) for independence."
+        )
+
+
 def sample_of(u: Array, names: list[Any]) -> Sample:
     margins = MarginalTransformer("uniform")
     margins.n_features_in_ = len(u)

@@ -58,6 +58,8 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
     output: str
     _fits: list[Params]  # for each series: "params", "errors", "loglik", "size", and more
 
+    _varies = True
+
     @abstractmethod
     def _fit_series(self, data: Array, label: str) -> tuple[Params, list[Warning]]: ...
 

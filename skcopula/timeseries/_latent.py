@@ -44,7 +44,7 @@ class LatentMixin(LikelihoodMixin):
             fit |= {"params": params, "errors": zeros | layout.shaped(errors), "loglik": peak.value}
             if problem.priors is not None:
                 fit |= {"posterior": {}, "evidence": (peak.value, 0.0)}
-            return fit, _search_trouble(problem, fit, peak.x, max_iter)
+            return fit, search_trouble(problem, fit, peak.x, max_iter)
         counts = (("n_chains", 1), ("n_draws", 10), ("n_warmup", 50))
         chains, n_draws, n_warmup = (check_count(k, getattr(self, k), low) for k, low in counts)
         draws = Sampler(problem, chains, n_draws, n_warmup, self.n_jobs, self.verbose).run(
@@ -123,7 +123,7 @@ def _plain(value: Array) -> Any:
     return value if value.ndim else float(value)
 
 
-def _search_trouble(problem: Problem, fit: Params, x: Array, max_iter: int) -> list[Warning]:
+def search_trouble(problem: Problem, fit: Params, x: Array, max_iter: int) -> list[Warning]:
     notes: list[Warning] = []
     if not fit["converged"]:
         remedy = "Raise max_iter." if fit["n_iter"] >= max_iter else "Try a simpler model."

@@ -1,0 +1,127 @@
+"""A filter for one or two independent AR(1) states on a lattice, and tables over such states."""
+
+import numpy as np
+
+from libc.string cimport memcpy, memset
+
+from .vecmath cimport dot, exp, fmax, fmin, log, vectorized
+
+cdef enum:
+    ORDER = 8
+
+STENCIL = ORDER
+
+
+cdef struct Axis:
+    Py_ssize_t size
+    const double* matrix  # row i is the law of the next node, given node i
+    const Py_ssize_t* band  # where each row starts and stops
+
+
+cdef vectorized advance(const double* logs, double* weight, double* work, Axis* slow, Axis* fast,
+                        double cutoff, double* out) noexcept nogil:
+    cdef Py_ssize_t n = fast.size, size = slow.size * n, i, j, k, low, high
+    cdef double top = -1e308, total, w
+    cdef double lanes[4]
+    cdef double* target
+    cdef const double* source
+    for k in range(4):
+        lanes[k] = top
+    for i in range(size):  # a node without weight must not set the scale
+        work[i] = logs[i] if weight[i] > 0 else -1e308
+    for i in range(size // 4):
+        for k in range(4):
+            lanes[k] = fmax(lanes[k], work[4 * i + k])
+    top = fmax(fmax(lanes[0], lanes[1]), fmax(lanes[2], lanes[3]))
+    for i in range(size):
+        work[i] = exp(fmax(work[i] - top, -300))
+    total = dot(weight, work, size)
+    out[0], total = top + log(total), 1 / total
+    for i in range(size):
+        w = weight[i] * work[i] * total
+        work[i] = w if w > cutoff else 0
+    memset(weight, 0, 8 * size)
+    target = weight if slow.size == 1 else work + size
+    for i in range(slow.size):
+        low, high = n, 0
+        memset(work + size, 0, 8 * n)
+        for j in range(n):
+            w, source = work[i * n + j], fast.matrix + j * n
+            if w > 0:
+                low, high = min(low, fast.band[2 * j]), max(high, fast.band[2 * j + 1])
+                for k in range(fast.band[2 * j], fast.band[2 * j + 1]):
+                    target[k] += w * source[k]
+        if slow.size > 1:
+            for j in range(slow.band[2 * i], slow.band[2 * i + 1]):
+                w = slow.matrix[i * slow.size + j]
+                for k in range(low, high):
+                    weight[j * n + k] += w * target[k]
+
+
+def run(const double[:, ::1] logs, double[::1] weight, const double[:, ::1] first,
+        const Py_ssize_t[:, ::1] first_band, const double[:, ::1] second,
+        const Py_ssize_t[:, ::1] second_band, double cutoff, double[:, ::1] predicted=None):
+    """Each row's log density, from its values at the nodes. `weight` moves on, in place.
+
+    The second state's nodes run fastest, and their number is a multiple of 4.
+    """
+    cdef Axis slow = Axis(first.shape[0], &first[0, 0], &first_band[0, 0])
+    cdef Axis fast = Axis(second.shape[0], &second[0, 0], &second_band[0, 0])
+    cdef double[::1] out = np.empty(logs.shape[0]), work = np.empty(weight.shape[0] + fast.size)
+    cdef bint record = predicted is not None
+    cdef Py_ssize_t t
+    with nogil:
+        for t in range(logs.shape[0]):
+            if record:
+                memcpy(&predicted[t, 0], &weight[0], 8 * weight.shape[0])
+            advance(&logs[t, 0], &weight[0], &work[0], &slow, &fast, cutoff, &out[t])
+    return out.base
+
+
+cdef inline Py_ssize_t lagrange(double position, Py_ssize_t size, double* weights) noexcept nogil:
+    """The first of the ORDER nodes around a position, and their weights."""
+    cdef Py_ssize_t start, k
+    cdef double product = 1
+    cdef double[ORDER] scale = [-1 / 5040., 1 / 720., -1 / 240., 1 / 144., -1 / 144., 1 / 240.,
+                                -1 / 720., 1 / 5040.]
+    position = fmax(0, fmin(size - 1, position))
+    start = max(0, min(size - ORDER, <Py_ssize_t> position - ORDER // 2 + 1))
+    for k in range(ORDER):
+        weights[k], product = product * scale[k], product * (position - start - k)
+    product = 1
+    for k in range(ORDER - 1, -1, -1):
+        weights[k], product = weights[k] * product, product * (position - start - k)
+    return start
+
+
+def interpolation_matrix(const double[::1] positions, Py_ssize_t size):
+    """(positions, size): it multiplies values at 0, 1, ..., size - 1, with size at least 8."""
+    cdef double[:, ::1] out = np.zeros((positions.shape[0], size))
+    cdef double weights[ORDER]
+    cdef Py_ssize_t i, start
+    for i in range(positions.shape[0]):
+        start = lagrange(positions[i], size, weights)
+        memcpy(&out[i, start], weights, 8 * ORDER)
+    return out.base
+
+
+def interpolate(const double[:, :, ::1] table, const double[:, :, ::1] positions):
+    """Each row's table at that row's (states, paths) positions. One state has one table row."""
+    cdef Py_ssize_t states = positions.shape[1], t, k, i, j, first, second
+    cdef double[:, ::1] out = np.zeros((positions.shape[0], positions.shape[2]))
+    cdef double slow[ORDER]
+    cdef double fast[ORDER]
+    cdef double total
+    with nogil:
+        for t in range(positions.shape[0]):
+            for k in range(positions.shape[2]):
+                second, first = lagrange(positions[t, states - 1, k], table.shape[2], fast), 0
+                slow[0] = 1
+                if states == 2:
+                    first = lagrange(positions[t, 0, k], table.shape[1], slow)
+                for i in range(ORDER if states == 2 else 1):
+                    total = 0
+                    for j in range(ORDER):
+                        total += fast[j] * table[t, first + i, second + j]
+                    out[t, k] += slow[i] * total
+    return out.base

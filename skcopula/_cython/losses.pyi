@@ -1,0 +1,3 @@
+from .._typing import Array
+
+def distributions(chances: Array, losses: Array) -> Array: ...

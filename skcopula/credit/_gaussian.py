@@ -1,0 +1,73 @@
+"""The one-factor Gaussian copula model."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .._persistence import Immutable
+from .._typing import Array
+from ._pool import Pool
+from ._pricing import Pricer, check_pool
+from ._reading import read_numbers, read_rate
+
+MAX_CORRELATION = 0.999
+
+
+class OneFactorGaussian(Pricer, Immutable):
+    """The market's standard model: names default when sqrt(c) M + sqrt(1 - c) Z is low.
+
+    Parameters
+    ----------
+    pool : Pool
+    correlation : float or array-like of shape (names,)
+        c, from 0 to 0.999. Two names have the correlation sqrt(c1 c2).
+    rate : float, default=0.03
+        The flat, continuously compounded default-free rate.
+
+    Examples
+    --------
+    >>> from skcopula.credit import OneFactorGaussian, Pool, Tranche
+    >>> model = OneFactorGaussian(Pool.from_spreads([0.005] * 125), correlation=0.3)
+    >>> model.predict([Tranche(0, 0.03, running=0.05), Tranche(0.03, 0.06)]).round(4)
+    ?
+    """
+
+    correlation: Array
+
+    def __init__(self, pool: Pool, correlation: Any, rate: float = 0.03) -> None:
+        values = read_numbers("correlation", correlation, len(check_pool(pool)))
+        if not 0 <= values.min() <= values.max() <= MAX_CORRELATION:
+            raise ValueError(
+                f"correlation must be from 0 to {MAX_CORRELATION}; got {correlation!r}."
+            )
+        self._set(pool=pool, correlation=values, rate=read_rate(rate))
+
+    def _arguments(self) -> dict[str, Any]:
+        common = np.ptp(self.correlation) == 0
+        return {
+            "pool": self.pool,
+            "correlation": float(self.correlation[0]) if common else self.correlation,
+            "rate": self.rate,
+        }
+
+    @cached_property
+    def _factor(self) -> Array:
+        """Even nodes, no further apart than the defaults can tell two values of the factor."""
+        information = 0.64 * np.sum(self.correlation / (1 - self.correlation))
+        step = max(1.2 / np.sqrt(6 + information), 0.008)
+        return step * np.arange(-int(7 / step), int(7 / step) + 1)
+
+    @property
+    def _weights(self) -> Array:
+        density = np.exp(-(self._factor**2) / 2)
+        return density / density.sum()
+
+    def _chances(self, times: Array, states: slice) -> Array:
+        names = np.column_stack([self.correlation, self.pool.default_probabilities(times)])
+        distinct, which = np.unique(names, axis=0, return_inverse=True)
+        c, thresholds = distinct[:, :1, None], ndtri(distinct[:, None, 1:])
+        return ndtr((thresholds - np.sqrt(c) * self._factor[states, None]) / np.sqrt(1 - c))[
+            which.ravel()
+        ]

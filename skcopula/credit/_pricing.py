@@ -1,0 +1,147 @@
+"""Price tranches under any model in which defaults are independent given a state."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._chunks import chunks
+from .._cython.losses import distributions
+from .._typing import Array
+from .._validation import check_between
+from ..inference import Estimate
+from ._instruments import Tranche, read_tranches
+from ._pool import Pool
+from ._reading import read_rate
+
+
+class LossDistribution(NamedTuple):
+    """The pool's possible losses, as shares of its notional, and their probabilities."""
+
+    losses: Array
+    probabilities: Array
+
+
+def check_pool(pool: Any) -> Pool:
+    if not isinstance(pool, Pool):
+        raise ValueError(
+            f"pool must be a Pool, such as Pool.from_spreads([0.01] * 125); got {pool!r}."
+        )
+    return pool
+
+
+def loss_laws(pool: Pool, chances: Array) -> tuple[Array, Array]:
+    """The buckets' losses, and their laws, (..., buckets), for (names, ...) chances of default."""
+    unit, counts = pool._buckets
+    laws = distributions(np.ascontiguousarray(chances.reshape(len(pool), -1)), counts)
+    return unit * np.arange(laws.shape[1]), laws.reshape(*chances.shape[1:], -1)
+
+
+def legs(dates: Array, lost: Array, at_dates: Array, at_middles: Array) -> tuple[Array, Array]:
+    """The values of the protection and of a unit premium, for a unit notional.
+
+    `lost` holds the written-down share at each date, from the one that opens the first period. The
+    others hold discount factors for each period.
+    """
+    steps, paid = np.diff(dates), np.diff(lost, axis=-1) * at_middles
+    return paid.sum(axis=-1), ((1 - lost[..., 1:]) * at_dates + paid / 2) @ steps
+
+
+def legs_today(tranche: Tranche, lost: Array, rate: float) -> tuple[Array, Array]:
+    dates = tranche._dates
+    return legs(
+        dates, lost, np.exp(-rate * dates[1:]), np.exp(-rate * (dates[1:] + dates[:-1]) / 2)
+    )
+
+
+def fair_quote(tranche: Tranche, protection: Any, annuity: Any) -> Any:
+    return (
+        protection / annuity if tranche.running is None else protection - tranche.running * annuity
+    )
+
+
+def state_legs(
+    pool: Pool, tranches: list[Tranche], chances: Any, states: int, rate: float
+) -> Array:
+    """(tranches, 2, states). `chances(times, part)` gives (names, states, times)."""
+    times = np.unique(np.concatenate([tranche._dates for tranche in tranches]))
+    result = np.empty((len(tranches), 2, states))
+    for part in chunks(states, len(times) * (len(pool) + pool._buckets[1].sum())):
+        losses, laws = loss_laws(pool, chances(times, part))
+        for k, tranche in enumerate(tranches):
+            lost = (laws @ tranche._written_down(losses))[:, np.searchsorted(times, tranche._dates)]
+            result[k, :, part] = legs_today(tranche, lost, rate)
+    return result
+
+
+class Pricer(ABC):
+    pool: Pool
+    rate: float
+
+    @property
+    @abstractmethod
+    def _weights(self) -> Array:
+        """The probabilities of the states."""
+
+    @abstractmethod
+    def _chances(self, times: Array, states: slice) -> Array:
+        """Of default by each time, (names, states, times)."""
+
+    def _legs(self, tranches: list[Tranche]) -> Array:
+        weights = self._weights
+        return state_legs(self.pool, tranches, self._chances, len(weights), self.rate) @ weights
+
+    def predict(self, tranches: Any) -> Array:
+        """Each tranche's fair quote: its upfront if it has `running`, and otherwise its premium."""
+        items = read_tranches(tranches)
+        return np.array(
+            [fair_quote(t, *own) for t, own in zip(items, self._legs(items), strict=True)]
+        )
+
+    def loss_distribution(self, time: float) -> LossDistribution:
+        """The risk-neutral law of the pool's loss by this time.
+
+        It is exact if the names' losses are multiples of a common unit, of at least 1/2000 of their
+        sum. Otherwise each is shared between two neighbouring buckets, which keeps the mean.
+        """
+        weights, times = self._weights, np.array([check_between("time", time, 0, np.inf)])
+        losses, laws = loss_laws(self.pool, self._chances(times, slice(None)))
+        return LossDistribution(losses, weights @ laws[:, 0])
+
+    def expected_loss(self, tranches: Any) -> Array:
+        """The share of each tranche that is expected to be lost by its maturity."""
+        laws = ((t, self.loss_distribution(t.maturity)) for t in read_tranches(tranches))
+        return np.array([law.probabilities @ t._written_down(law.losses) for t, law in laws])
+
+
+def simulated_quotes(
+    pool: Pool, tranches: Any, default_times: Any, rate: float = 0.03
+) -> list[Estimate]:
+    """Fair quotes and their Monte Carlo errors, from draws of `pool.default_times`.
+
+    Examples
+    --------
+    >>> from skcopula.credit import Pool, Tranche, simulated_quotes
+    >>> from skcopula.families import Clayton
+    >>> pool = Pool.from_spreads([0.01] * 50)
+    >>> times = pool.default_times(Clayton(0.3, dim=50), 20_000, random_state=0)
+    >>> simulated_quotes(pool, [Tranche(0.06, 0.12)], times)
+    ?
+    """
+    times, rate, quotes = np.asarray(default_times, dtype=float), read_rate(rate), []
+    if times.shape[1:] != (len(check_pool(pool)),) or len(times) < 2 or not (times > 0).all():
+        raise ValueError(f"default_times must be positive, with the shape (draws, {len(pool)}).")
+    for tranche in read_tranches(tranches):
+        lost = tranche._written_down(
+            np.column_stack([(times <= t) @ pool._losses for t in tranche._dates])
+        )
+        protection, annuity = legs_today(tranche, lost, rate)
+        quote = fair_quote(tranche, protection.mean(), annuity.mean())
+        running = tranche.running
+        errors = (
+            (protection - quote * annuity) / annuity.mean()
+            if running is None
+            else protection - running * annuity
+        )
+        quotes.append(Estimate(quote, errors.std(ddof=1) / np.sqrt(len(times))))
+    return quotes

@@ -1,0 +1,36 @@
+"""Read the numbers of a credit model. All rates are decimals."""
+
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+
+DECIMALS = "Rates and quotes are decimals: write 169 basis points as 0.0169, and 40% as 0.4."
+
+
+def read_numbers(name: str, values: Any, size: int | None = None) -> Array:
+    """Finite numbers. Given a size, one number serves for all."""
+    try:
+        numbers = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be numeric; got {values!r}.") from None
+    if not np.isfinite(numbers).all():
+        raise ValueError(f"{name} must be finite, with nothing missing.")
+    if size is not None and numbers.shape not in ((), (size,)):
+        raise ValueError(
+            f"{name} must be a number, or {size} of them; got the shape {numbers.shape}."
+        )
+    return numbers if size is None else np.full(size, numbers)
+
+
+def read_decimals(name: str, values: Any, size: int | None = None, low: float = 0) -> Array:
+    numbers = read_numbers(name, values, size)
+    if numbers.size and not low <= numbers.min() <= numbers.max() < 1:
+        worst = numbers.max() if numbers.max() >= 1 else numbers.min()
+        raise ValueError(f"{name} must be at least {low:g} and below 1; got {worst:g}. {DECIMALS}")
+    return numbers
+
+
+def read_rate(rate: Any) -> float:
+    return float(read_decimals("rate", rate, 1, low=-0.5)[0])

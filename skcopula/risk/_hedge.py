@@ -1,0 +1,111 @@
+"""Hedge ratios that minimise expected shortfall, and measures of a hedge."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from sklearn.base import RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._persistence import StoredEstimator
+from .._typing import Array, Table
+from .._validation import column_labels, read_columns, read_target
+from ._measures import read_vector, tail_of, tail_size
+from ._shortfall_program import least_shortfall
+
+
+class ShortfallHedge(RegressorMixin, StoredEstimator):
+    """Choose the ratios b that minimise the expected shortfall of y - X b.
+
+    y holds the returns of a position, and X those of the instruments that are sold against it, in
+    the same scenarios. `score` is the R^2 of `predict`; see also `hedge_effectiveness`.
+
+    Parameters
+    ----------
+    level : float, default=0.95
+    bounds : pair, default=(0, 1)
+        The lowest and highest ratio: numbers, or one for each instrument. None is no bound.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (d,)
+    value_at_risk_, expected_shortfall_ : float
+        Of the hedged training scenarios.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if X has string column names.
+
+    References
+    ----------
+    Nozawa and Nakamura (2020). Stochastic copula models. Equation 5.9.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skcopula.risk import ShortfallHedge
+    >>> X = np.random.default_rng(0).standard_normal((10_000, 3))
+    >>> ShortfallHedge(bounds=(0, 0.5)).fit(X[:, :2], X @ [0.3, 0.8, 0.2]).coef_.round(1)
+    array([0.3, 0.5])
+    """
+
+    def __init__(self, level: float = 0.95, bounds: Any = (0, 1)) -> None:
+        self.level = level
+        self.bounds = bounds
+
+    def fit(self, X: Table, y: Any) -> Self:
+        """Solve for the hedge ratios."""
+        self.__dict__.pop("coef_", None)
+        gains = read_columns(X, self, min_rows=2)
+        losses = -read_target(y, self, gains.shape[1])
+        size, bounds = (
+            tail_size(len(losses), self.level),
+            self._bounds(column_labels(X, len(gains))),
+        )
+        unit, scales = losses.std() or 1.0, np.sqrt(np.mean(gains**2, axis=1, keepdims=True))
+        scales[scales == 0] = 1
+        scaled = least_shortfall(losses / unit, gains / scales, size, bounds * scales / unit)
+        self.coef_ = np.clip(scaled * unit / scales[:, 0], *bounds.T)
+        self.value_at_risk_, self.expected_shortfall_ = tail_of(losses + self.coef_ @ gains, size)
+        return self
+
+    def predict(self, X: Table) -> Array:
+        """The return that the hedge gives up. The hedged return is y less this."""
+        check_is_fitted(self, "coef_")
+        return self.coef_ @ read_columns(X, self, reset=False)
+
+    def _bounds(self, labels: list[str]) -> Array:
+        try:
+            ends = zip(self.bounds, (-np.inf, np.inf), strict=True)
+            low, high = (
+                np.full(len(labels), none if end is None else end, float) for end, none in ends
+            )
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"bounds must be (lower, upper), each a number or {len(labels)} of them; "
+                f"got {self.bounds!r}."
+            ) from None
+        for j in np.flatnonzero(~(low <= high) | (low == np.inf) | (high == -np.inf)):
+            raise ValueError(
+                f"The bounds of {labels[j]} are infeasible: from {low[j]:g} to {high[j]:g}."
+            )
+        return np.column_stack([low, high])
+
+
+class HedgeEffectiveness(NamedTuple):
+    """The share of each risk that a hedge removes."""
+
+    variance: float
+    value_at_risk: float
+    expected_shortfall: float
+
+
+def hedge_effectiveness(unhedged: Any, hedged: Any, level: float = 0.95) -> HedgeEffectiveness:
+    """One less the hedged over the unhedged variance, value at risk and expected shortfall.
+
+    These are HPM 1 to 3 of Nozawa and Nakamura (2020), on two samples of returns.
+    """
+    before = read_vector("unhedged", unhedged)
+    after, size = read_vector("hedged", hedged, len(before)), tail_size(len(before), level)
+    old, new = (np.array([x.var(), *tail_of(-x, size)]) for x in (before, after))
+    if old.min() <= 0:
+        raise ValueError("The unhedged returns have no risk of loss at this level.")
+    return HedgeEffectiveness(*(1 - new / old).tolist())
