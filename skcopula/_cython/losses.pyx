@@ -51,7 +51,7 @@ def distributions(const double[:, ::1] chances, const double[::1] losses):
     A loss between two whole numbers is shared between them, which keeps its mean.
     """
     cdef Py_ssize_t n = chances.shape[0], cases = chances.shape[1], block, start, width, top, k, b
-    cdef Py_ssize_t size = 1 + np.ceil(losses).sum()
+    cdef Py_ssize_t size = 1 + int(np.ceil(losses).sum())
     cdef double[:, ::1] out = np.zeros((cases, size)), law = np.zeros((size, LANES))
     with nogil:
         for block in range((cases + LANES - 1) // LANES):

@@ -233,6 +233,14 @@ class VineCopula(CopulaEstimator):
     def _h_inverse(self, k: int, first: Array, second: Array, given: int) -> Array:
         return inverse(self.estimators_[k], first, second, given)
 
+    def _conditional(self, points: Points, given: int) -> Array:
+        first, second = self._vine.edges[0][:2]
+        return self._h(0, points.u[first], points.u[second], given ^ first)
+
+    def _conditional_inverse(self, points: Points, given: int) -> Array:
+        first, second = self._vine.edges[0][:2]
+        return self._h_inverse(0, points.u[first], points.u[second], given ^ first)
+
     def _next_copula(self, points: Points) -> Vine:
         each = self._inputs(points)
         copulas = (e.next_copula(U) if hasattr(e, "next_copula") else e.copula_ for e, U in each)

@@ -29,7 +29,7 @@ def compound_correlations(
     --------
     >>> from skcopula.credit import Pool, Tranche, compound_correlations
     >>> compound_correlations(Pool.from_spreads([0.005] * 125), [Tranche(0.12, 0.22)], [0.003])
-    ?
+    [(0.3147...,)]
     """
     items = read_tranches(tranches)
     values, results = read_quotes(quotes, items), []

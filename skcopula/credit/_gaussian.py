@@ -31,7 +31,7 @@ class OneFactorGaussian(Pricer, Immutable):
     >>> from skcopula.credit import OneFactorGaussian, Pool, Tranche
     >>> model = OneFactorGaussian(Pool.from_spreads([0.005] * 125), correlation=0.3)
     >>> model.predict([Tranche(0, 0.03, running=0.05), Tranche(0.03, 0.06)]).round(4)
-    ?
+    array([0.266, 0.038])
     """
 
     correlation: Array

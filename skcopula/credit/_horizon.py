@@ -122,7 +122,12 @@ def simulate_horizon(
     >>> model = ImpliedCopula.from_distribution(pool, [0.8, 4.8], [0.95, 0.05])
     >>> result = simulate_horizon(model, Tranche(0.03, 0.06), 0.004, random_state=0)
     >>> result.summary(0.99).round(1)
-    ?
+                        estimate  std_error
+    instrument measure
+    3-6%       mean          0.2        0.0
+               std           7.8        0.1
+               VaR 99%      34.8        0.0
+               ES 99%       35.1        0.0
     """
     if not isinstance(model, ImpliedCopula) or hasattr(model, "hazard_rates_"):
         raise ValueError('model must be a fitted ImpliedCopula, in the form "multiplier".')
@@ -154,7 +159,7 @@ def simulate_horizon(
 def _positions(model: ImpliedCopula, items: list[Any], quotes: Any) -> tuple[list[Any], Array]:
     """The instruments with their terms, and their values today."""
     pool, tranches = model.pool, [item for item in items if isinstance(item, Tranche)]
-    mean = model._weights @ vars(model)["multipliers_"]
+    states = list(zip(model._weights, vars(model)["multipliers_"], strict=True))
     terms = iter(())
     if tranches or quotes is not None:
         agreed = model.predict(tranches) if quotes is None else read_quotes(quotes, tranches)
@@ -174,7 +179,8 @@ def _positions(model: ImpliedCopula, items: list[Any], quotes: Any) -> tuple[lis
             chances = pool.default_probabilities(dates)
             model._check_multipliers(chances, dates)
             positions.append(Holding(dates, flows, item._faces(pool)))
-            kept = 1 - (1 - pool.recovery[:, None]) * mean * chances
+            mixed = sum(weight * np.minimum(value * chances, 1) for weight, value in states)
+            kept = 1 - (1 - pool.recovery[:, None]) * mixed
             initial.append(np.sum(flows * kept * np.exp(-model.rate * dates)))
     return positions, np.array(initial)
 

@@ -60,7 +60,7 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
     >>> tranches = [Tranche(0, 0.03, running=0.05), Tranche(0.03, 0.06), Tranche(0.06, 0.09)]
     >>> model = ImpliedCopula(Pool.from_spreads([0.006] * 125)).fit(tranches, [0.25, 0.025, 0.014])
     >>> model.predict([Tranche(0.03, 0.06), Tranche(0.04, 0.08)]).round(4)
-    ?
+    array([0.025 , 0.0173])
     """
 
     def __init__(
@@ -106,21 +106,20 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
             )
         if abs(weights.sum() - 1) > 1e-6:
             raise ValueError(f"probabilities must sum to 1, but sum to {weights.sum():.7g}.")
-        model._set_states(values, np.inf)
+        model._set_states(values)
         model.probabilities_ = weights / weights.sum()
         if form == "multiplier" and abs(values @ weights - 1) > 1e-3:
             message = f"The mean multiplier is {values @ weights:.4g}, not 1: spreads are not kept."
             warnings.warn(message, DataWarning, stacklevel=2)
         return model
 
-    def _set_states(self, values: Array, valid_until: float) -> None:
+    def _set_states(self, values: Array) -> None:
         check_choice("form", self.form, FORMS)
         check_pool(self.pool)
         read_rate(self.rate)
         for name in ("multipliers_", "hazard_rates_", "probabilities_"):
             self.__dict__.pop(name, None)
         setattr(self, "multipliers_" if self.form == "multiplier" else "hazard_rates_", values)
-        self._valid_until = valid_until
 
     def fit(self, tranches: Any, quotes: Any) -> Self:
         """Calibrate to a list of `Tranche` and their quotes."""
@@ -133,11 +132,11 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
         grid = np.linspace(0, 1, check_count("n_points", self.n_points, 10)) ** 2
         if self.form == "hazard":
             shares = grid * (1 - 1e-4)
-            self._set_states(-np.log1p(-shares) / last, last)
+            self._set_states(-np.log1p(-shares) / last)
             means = shares / np.average(chances, weights=self.pool._losses)
         else:
             means = grid / chances.max()
-            self._set_states(means, last)
+            self._set_states(means)
         each = state_legs(self.pool, items, self._chances, len(grid), self.rate)
         self.probabilities_ = _calibrate(items, values, each, means)
         self.errors_ = self.predict(items) - values
@@ -169,22 +168,24 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
         return np.minimum(vars(self)["multipliers_"][states, None] * own[:, None], 1)
 
     def _check_multipliers(self, chances: Array, times: Array, measure: str = "") -> None:
-        """A calibration keeps them valid only to its last maturity. Beyond, they are capped."""
-        values = vars(self)["multipliers_"]
-        weights = getattr(self, "probabilities_", np.ones_like(values))
-        over = (values * chances.max() > 1 + 1e-12) & (weights > 0)
-        if over.any():
+        """A probability past 1 is capped, as the paper's own example needs, with a warning.
+
+        It is an error in a given distribution if the cap takes over 1% off a name's probability.
+        """
+        if not hasattr(self, "probabilities_"):
+            return  # a calibration's grid is valid by construction
+        values, weights, top = vars(self)["multipliers_"], self.probabilities_, chances.max()
+        excess = np.maximum(values * top - 1 - 1e-12, 0) * weights
+        if excess.any():
             message = (
-                f"The multiplier {values[over].max():.4g} pushes the {measure}default probability "
-                f"of name {chances.max(axis=1).argmax()} past 1 by the time {times.max():g}."
+                f"The multiplier {values[excess > 0].max():.4g} pushes the {measure}default "
+                f"probability of name {chances.max(axis=1).argmax()} past 1 by the time "
+                f"{times.max():g}. It should be at most {1 / top:.4g}."
             )
-            if np.isinf(self._valid_until):
-                raise ValueError(f"{message} It can be at most {1 / chances.max():.4g}.")
-            warnings.warn(
-                f"{message} It is capped, in states of chance {weights[over].sum():.2g}.",
-                DataWarning,
-                5,
-            )
+            if excess.sum() > 0.01 * top and not hasattr(self, "errors_"):
+                raise ValueError(message)
+            effect = f"It is capped, which lowers that probability by {excess.sum() / top:.2%}."
+            warnings.warn(f"{message} {effect}", DataWarning, stacklevel=5)
 
 
 def _calibrate(tranches: list[Tranche], quotes: Array, legs: Array, means: Array) -> Array:

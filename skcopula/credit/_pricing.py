@@ -126,7 +126,7 @@ def simulated_quotes(
     >>> pool = Pool.from_spreads([0.01] * 50)
     >>> times = pool.default_times(Clayton(0.3, dim=50), 20_000, random_state=0)
     >>> simulated_quotes(pool, [Tranche(0.06, 0.12)], times)
-    ?
+    [Estimate(0.042578, standard_error=0.00064)]
     """
     times, rate, quotes = np.asarray(default_times, dtype=float), read_rate(rate), []
     if times.shape[1:] != (len(check_pool(pool)),) or len(times) < 2 or not (times > 0).all():

@@ -59,7 +59,7 @@ def scenarios(
     >>> from skcopula.timeseries import GARCHFilter
     >>> model = make_pipeline(GARCHFilter(), ParametricCopula("t")).fit(load_market_returns())
     >>> round(expected_shortfall(scenarios(model, random_state=0), weights=[0.5, 0.3, 0.2]))
-    ?
+    5
     """
     before, copula = read_steps(model)
     rows = draw(before, copula, histories(before, X), n_scenarios, random_state, qmc)

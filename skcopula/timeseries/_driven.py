@@ -22,19 +22,26 @@ class StateLink:
     name: str
     low: float
     high: float
+    fineness: float  # of a table: a log density is nearly a polynomial over eight steps
 
     @classmethod
-    def of(cls, parameter: Parameter) -> "StateLink":
+    def of(cls, parameter: Parameter, fineness: float) -> "StateLink":
         low, high = parameter.limits
         # A negative Clayton copula has no density in a corner, so it stays positive.
         return cls(
-            parameter.name, max(low, 0) if np.isinf(high) and np.isfinite(low) else low, high
+            parameter.name,
+            max(low, 0) if np.isinf(high) and np.isfinite(low) else low,
+            high,
+            fineness,
         )
 
     @property
+    def scale(self) -> float:
+        return 1.0 if np.isfinite(self.low) else 4.0
+
+    @property
     def step(self) -> float:
-        """Of a table: a log density is nearly a polynomial over eight of them."""
-        return 0.25 if np.isfinite(self.low) else 1.0
+        return self.fineness * self.scale
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -68,7 +75,8 @@ class Driven:
     @classmethod
     def of(cls, name: str, rotation: int) -> "Driven":
         family = get_family(name)
-        links = tuple(StateLink.of(p) for p in family._parameters(2) if p.name != "df")
+        moving = [p for p in family._parameters(2) if p.name != "df"]
+        links = tuple(StateLink.of(p, len(moving) / 8) for p in moving)
         if not links or family._costly:
             raise ValueError(f"The {name} copula has no stochastic form. See DynamicCopula.")
         flips(rotation, 2)

@@ -91,7 +91,7 @@ class DynamicCopula(VaryingCopula):
     >>> from skcopula.timeseries import DynamicCopula, GARCHFilter
     >>> residuals = GARCHFilter().fit_transform(load_market_returns(["sp500", "oil"]))
     >>> DynamicCopula("t").fit(residuals).summary()["estimate"].round(2).to_dict()
-    ?
+    {'alpha': 0.02, 'beta': 0.98, 'df': 13.81}
     """
 
     def __init__(

@@ -99,9 +99,13 @@ class StochasticCopula(LatentMixin, VaryingCopula):
     >>> U, path = make_stochastic_copula(2000, "gumbel", mu=0, phi=0.97, sigma=0.2, random_state=0)
     >>> model = StochasticCopula("gumbel").fit(U)
     >>> model.summary().round(2)
-    ?
+               estimate  std_error  lower  upper
+    parameter
+    mu            -0.23       0.17  -0.56   0.10
+    phi            0.97       0.01   0.95   0.99
+    sigma          0.19       0.03   0.14   0.26
     >>> [float(end[0].round(2)) for end in model.forecast()["tau"]]
-    ?
+    [0.3, 0.14, 0.49]
     """
 
     def __init__(
@@ -191,7 +195,7 @@ class StochasticCopula(LatentMixin, VaryingCopula):
 
     def _problem(self, likelihood: LatticeLikelihood, static: Params) -> Problem:
         links = self._driven.links
-        scale = 4 * links[0].step
+        scale = links[0].scale
 
         def each(values: Any) -> Any:
             return np.full(2, values, dtype=float) if len(links) == 2 else float(np.squeeze(values))

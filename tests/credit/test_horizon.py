@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skcopula import credit as c
 
+# The paper's largest multipliers pass their bound a little.
+pytestmark = pytest.mark.filterwarnings("ignore:The multiplier 4.5 pushes")
 RATES = c.HullWhite(0.1, 0.01)
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 from sklearn.base import clone
+from sklearn.exceptions import SkipTestWarning
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from storage import reloaded
 
@@ -19,15 +20,19 @@ from skcopula.exceptions import DataWarning
 FLAT = c.Pool.from_spreads([0.005] * 125)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-@parametrize_with_checks([c.ImpliedCopula(FLAT)])
+with warnings.catch_warnings(action="ignore", category=SkipTestWarning):
+    checks = parametrize_with_checks([c.ImpliedCopula(FLAT)])
+
+
+@checks
 def test_scikit_learn_checks(estimator, check):
     """Only those apply that pass no numeric table."""
     check(estimator)
 
 
 def test_the_papers_quotes():
-    quotes = reloaded(model_of(CDO)).predict(TRANCHES[:5])
+    with pytest.warns(DataWarning, match="4.5 pushes .* past 1 .* capped"):
+        quotes = reloaded(model_of(CDO)).predict(TRANCHES[:5])
     assert (quotes * [100, 1e4, 1e4, 1e4, 1e4]).round(1).tolist() == [40.7, 169.0, 69.9, 21.6, 0.3]
 
 

@@ -15,7 +15,7 @@ from skcopula.preprocessing import MarginalTransformer
 from skcopula.timeseries import DynamicCopula, GARCHFilter, StochasticCopula
 
 
-@parametrize_with_checks([risk.ShortfallHedge(0.5, (None, None))])
+@parametrize_with_checks([risk.ShortfallHedge(0.5, (-2, 2))])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 

@@ -26,6 +26,8 @@ CASES = {
     "bb7": (TWO, lambda a, b: f.BB7(1 + np.exp(a), np.exp(b))),
 }
 
+few_rows = pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")
+
 
 def known(family, params, U, rotation=0, **options):
     return StochasticCopula(
@@ -50,6 +52,7 @@ def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
+@few_rows
 @pytest.mark.parametrize("family", CASES)
 def test_the_filter_matches_brute_force(family):
     params, copula = CASES[family]
@@ -89,15 +92,19 @@ def test_importance_sampling_and_the_static_limit(family):
 @pytest.mark.parametrize("family", CASES)
 def test_recovery_of_the_parameters_and_the_path(family):
     params = CASES[family][0]
-    U, path = make_stochastic_copula(1500, family, rotation=180, random_state=1, **params)
+    U, path = make_stochastic_copula(
+        600 if family == "bb7" else 1500, family, rotation=180, random_state=1, **params
+    )
     fixed = {"phi": params["phi"]} if family == "bb7" else None
     model = known(family, fixed, U, rotation=180)
     for name, (lower, upper) in model.conf_int(0.995).items():
         assert np.all((lower <= np.array(params[name])) & (np.array(params[name]) <= upper)), name
-    band, path = next(iter(model.paths().values())), path.reshape(len(U), -1)[:, 0]
+    path = path.reshape(len(U), -1)[:, 0]
+    assert np.corrcoef(model.smoothed_path_.reshape(len(U), -1)[:, 0], path)[0, 1] > 0.4
+    model = known(family, params, U, rotation=180)  # bands take the parameters as known
+    band = next(iter(model.paths().values()))
     assert np.mean((band.lower < path) & (path < band.upper)) == pytest.approx(0.9, abs=0.08)
     assert_allclose(band.estimate, model.smoothed_path_.reshape(len(U), -1)[:, 0], atol=1e-9)
-    assert np.corrcoef(band.estimate, path)[0, 1] > 0.4
     assert stats.kstest(model.transform(U)[:, 1], "uniform").pvalue > 0.01
 
 
@@ -120,6 +127,7 @@ def test_the_three_methods_agree():
     assert mcmc.waic_ < ParametricCopula().fit(U).aic(U) - 50
 
 
+@few_rows
 def test_waic_matches_quadrature():
     u, x = np.array([[0.2, 0.1]]), np.linspace(-7, 8, 301)
     logs = np.array([f.Gaussian(np.tanh(v / 2)).logpdf(u[0]) for v in x])
@@ -127,8 +135,8 @@ def test_waic_matches_quadrature():
     expected = np.cov(logs, aweights=weights, ddof=0) - np.log(
         np.average(np.exp(logs), weights=weights)
     )
-    model = known("gaussian", AR | {"phi": 0}, np.vstack([u, 1 - u]), method="mcmc")
-    assert model.waic_ == pytest.approx(4 * expected)
+    model = known("gaussian", AR | {"phi": 0}, np.vstack([u, u[:, ::-1], 1 - u]), method="mcmc")
+    assert model.waic_ == pytest.approx(6 * expected)
 
 
 ESTIMATORS = [

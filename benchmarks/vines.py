@@ -1,0 +1,91 @@
+"""Vines and skew-t fits beside pyvinecopulib on one thread, and prediction beside scikit-learn."""
+
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+import pyvinecopulib as pv
+from _timing import best_time
+from sklearn import datasets
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+from sklearn.impute import IterativeImputer, KNNImputer, SimpleImputer
+from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.model_selection import KFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
+
+from skcopula import copula as c
+from skcopula import families as f
+from skcopula.dependence import pseudo_observations
+
+NAMES = {"independence": "indep", "t": "student"}
+FAMILIES = ["independence", "gaussian", "t", "clayton", "gumbel", "frank"]
+
+
+def factor_sample(n: int, d: int) -> np.ndarray:
+    loadings = np.linspace(0.3, 0.9, d)
+    corr = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
+    return pseudo_observations(f.StudentT(corr, 5).rvs(n, random_state=0))
+
+
+def vines() -> None:
+    U, model = factor_sample(2000, 10), c.VineCopula(c.CopulaSelector(FAMILIES), margins="uniform")
+    controls = pv.FitControlsVinecop(
+        family_set=[getattr(pv.families, NAMES.get(name, name)) for name in FAMILIES],
+        parametric_method="mle",
+        selection_criterion="aic",
+    )
+    ours, fitted = best_time(partial(model.fit, U), budget=6)
+    peer, other = best_time(partial(pv.Vinecop.from_data, U, controls=controls), budget=12)
+    print(f"vine, d = 10: {ours:.2f} s, pyvinecopulib {peer:.2f} s ({peer / ours:.1f}x)")
+    print(f"  AIC {fitted.aic(U):.1f}, theirs {other.aic(U):.1f}")
+    U, start = factor_sample(2000, 100), time.perf_counter()
+    model.fit(U)
+    print(f"vine, d = 100: {time.perf_counter() - start:.0f} s")
+
+
+def skewed() -> None:
+    controls = pv.FitControlsBicop(parametric_method="mle")
+    for name, skew in (("skew_t", -0.59), ("gh_skew_t", -0.26)):
+        U = pseudo_observations(f.get_family(name)(0.8, skew, 7.6, dim=3).rvs(2941, 0))
+
+        def three_fits(U: np.ndarray = U) -> None:
+            for pair in ([0, 1], [0, 2], [1, 2]):
+                pv.Bicop(family=pv.families.student).fit(U[:, pair], controls)
+
+        peer = best_time(three_fits)[0]
+        for common in (True, False):
+            model = c.ParametricCopula(name, margins="uniform", common_skew=common)
+            ours = best_time(partial(model.fit, U))[0]
+            print(f"{name}, common {common}: {ours:.2f} s, t fits {peer:.2f} s ({peer / ours:.1f}x)")
+
+
+def prediction() -> None:
+    folds = KFold(10, shuffle=True, random_state=0)
+    regressors = [c.CopulaRegressor(), RidgeCV(), RandomForestRegressor(random_state=0)]
+    linear = make_pipeline(StandardScaler(), LogisticRegression())
+    classifiers = [c.CopulaClassifier(), linear, RandomForestClassifier(random_state=0)]
+    for name, models in [
+        ("diabetes", regressors),
+        ("wine", classifiers),
+        ("breast_cancer", classifiers),
+    ]:
+        X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
+        scores = [cross_val_score(model, X, y, cv=folds).mean() for model in models]
+        print(f"{name}: copula, linear, forest", np.round(scores, 3))
+    for name in ("wine", "breast_cancer"):
+        X = StandardScaler().fit_transform(getattr(datasets, f"load_{name}")().data)
+        hidden = np.random.default_rng(0).random(X.shape) < 0.2
+        imputers = [c.CopulaImputer(), IterativeImputer(), KNNImputer(), SimpleImputer()]
+        errors = [(m.fit_transform(np.where(hidden, np.nan, X)) - X)[hidden] for m in imputers]
+        print(f"{name}: copula, iterative, KNN, mean", np.sqrt(np.mean(np.square(errors), 1)))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    with threadpool_limits(1):
+        for study in (vines, skewed, prediction):
+            study()
