@@ -15,6 +15,10 @@ KERNELS = Path("skcopula/_cython")
 # status, which lets the compiler vectorise square roots and conditional expressions.
 UNIX_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 
+# For tools/check_memory.sh: bounds checks on every index, and AddressSanitizer on every pointer.
+CHECKED = bool(os.environ.get("SKCOPULA_CHECKED"))
+SANITIZER_FLAGS = ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
+
 
 class BuildKernels(build_ext):
     """Compile in parallel, with OpenMP where it works and SKCOPULA_NO_OPENMP is not set."""
@@ -26,6 +30,9 @@ class BuildKernels(build_ext):
         else:
             compile_flags, link_flags = list(UNIX_FLAGS), []
             openmp_compile = openmp_link = ["-fopenmp"]
+            if CHECKED:
+                compile_flags += SANITIZER_FLAGS
+                link_flags += SANITIZER_FLAGS
         if not os.environ.get("SKCOPULA_NO_OPENMP") and self.links(openmp_compile, openmp_link):
             compile_flags += openmp_compile
             link_flags += openmp_link
@@ -63,9 +70,9 @@ setup(
         build_dir="build",
         compiler_directives={
             "language_level": 3,
-            "boundscheck": False,
+            "boundscheck": CHECKED,
             "wraparound": False,
-            "initializedcheck": False,
+            "initializedcheck": CHECKED,
             "cdivision": True,
         },
     ),

@@ -49,7 +49,9 @@ if __name__ == "__main__":
         for n in (500_000, 5_000_000):
             tracemalloc.start()
             seconds = best_time(partial(tranches, n), most=1)[0]
-            print(f"{n}, traced: {seconds:.0f} s, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
+            print(
+                f"{n}, traced: {seconds:.0f} s, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
+            )
             tracemalloc.stop()
         print(result.summary(0.99)["estimate"].unstack(0).round(3))
         rates = c.HullWhite(0.1, 0.001)

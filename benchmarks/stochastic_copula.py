@@ -27,7 +27,10 @@ def fits() -> None:
         ("gumbel", 0, scar.GumbelCopula),
     ]:
         series = make_stochastic_copula(25_000, family, mu=mu, phi=0.97, sigma=0.2, random_state=0)
-        U, model = pseudo_observations(series[0][:2500]), StochasticCopula(family, margins="uniform")
+        U, model = (
+            pseudo_observations(series[0][:2500]),
+            StochasticCopula(family, margins="uniform"),
+        )
         longer = best_time(partial(model.fit, series[0]))[0]
         ours = best_time(partial(model.fit, U))[0]
         peer, other = best_time(lambda U=U, theirs=theirs: theirs().fit(U), budget=8)

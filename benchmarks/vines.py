@@ -60,7 +60,9 @@ def skewed() -> None:
         for common in (True, False):
             model = c.ParametricCopula(name, margins="uniform", common_skew=common)
             ours = best_time(partial(model.fit, U))[0]
-            print(f"{name}, common {common}: {ours:.2f} s, t fits {peer:.2f} s ({peer / ours:.1f}x)")
+            print(
+                f"{name}, common {common}: {ours:.2f} s, t fits {peer:.2f} s ({peer / ours:.1f}x)"
+            )
 
 
 def prediction() -> None:

@@ -63,7 +63,7 @@ def _along_a_line(objective: Objective, x: float, bounds: Array, max_iter: int) 
     try:
         uphill, step = np.sign(slope(x)), 0.05
         for used in range(max_iter):
-            ahead = np.clip(x + uphill * step, *bounds)
+            ahead = min(max(x + uphill * step, bounds[0]), bounds[1])
             if ahead == x:
                 return result(x, True)
             if uphill * slope(ahead) <= 0:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -38,7 +39,7 @@ class Parameter:
     search: tuple[float, float] = (-np.inf, np.inf)
     link: Link = ASINH
 
-    @property
+    @cached_property
     def limits(self) -> tuple[float, float]:
         low, high = self.interval[1:-1].split(",")
         return float(low), float(high)
@@ -48,7 +49,7 @@ class Parameter:
         low, high = self.limits
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
-        if isinstance(value, Real):
+        if isinstance(value, float | Real):
             number = float(value)
             if (
                 low < number < high

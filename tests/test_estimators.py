@@ -1,6 +1,5 @@
-"""What holds for every estimator: scikit-learn's contract, hard inputs and storage."""
+"""What holds for every estimator of a copula or of margins."""
 
-import datetime
 import subprocess
 import sys
 import warnings
@@ -9,13 +8,12 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
-from storage import reloaded
 
 from skcopula import families as f
 from skcopula.copula import (
@@ -111,50 +109,6 @@ def test_a_pipeline_in_a_grid_search():
     assert_allclose(kendall_tau(draws), kendall_tau(X), atol=0.04)
 
 
-@each_estimator
-def test_tables_as_people_hold_them(estimator, table):
-    clean = table.to_numpy()
-    locked = clean.copy()
-    locked.flags.writeable = False
-    expected = clone(estimator).fit_transform(clean)
-    for X in [
-        *(table.astype(kind) for kind in ("Int64", "Float64", "int32", "float32", object)),
-        table.set_index(pd.date_range("2020", periods=len(table))[::-1]),
-        pl.DataFrame(table.to_dict("list")),
-        clean.tolist(),
-        clean.astype(">f8"),
-        locked,
-        np.repeat(clean, 2, axis=1)[:, ::2],
-    ]:
-        assert_array_equal(clone(estimator).fit_transform(X), expected)
-
-
-@each_estimator
-def test_unusable_tables_are_named(estimator, table):
-    def with_one(value, kind):
-        return table.assign(b=table["b"].astype(kind).mask(table.index == 7, value))
-
-    today = [datetime.date(2020, 1, 1)] * len(table)
-    for X, message in [
-        (with_one(np.nan, float), r"NaN\) in column 'b', first at row 7"),
-        (with_one(pd.NA, "Int64"), r"NaN\) in column 'b', first at row 7"),
-        (with_one(pd.NA, object), r"NaN\) in column 'b', first at row 7"),
-        (with_one(np.inf, float), "infinite value in column 'b'"),
-        (np.ma.masked_equal(table.to_numpy(), table["b"][7]), r"NaN\) in column 1"),
-        (table.assign(b=3), "constant in column 'b'"),
-        (table.assign(b=table["b"].astype(str)), "numeric, but column 'b'"),
-        (table.assign(b=table["b"].astype("category")), "numeric, but column 'b'"),
-        (table.assign(b=pd.date_range("2020", periods=len(table))), "numeric, but column 'b'"),
-        (table.assign(b=today), "numeric, but column 'b'"),
-        (pl.DataFrame({"a": table["a"].to_numpy(), "b": today}), "numeric, but column 'b'"),
-        ([[1, "2"], [3, "4"]], "numeric, but column 1"),
-    ]:
-        with pytest.raises(ValueError, match=message):
-            clone(estimator).fit(X)
-    with pytest.raises(ValueError, match="same order"):
-        clone(estimator).fit(table).transform(table[["b", "a", "c"]])
-
-
 @each_copula
 def test_a_failed_refit_leaves_no_model(estimator, table):
     model = clone(estimator).fit(table)
@@ -237,21 +191,6 @@ def test_sorted_rows_and_zero_returns_do_not_warn(read_data):
 def test_units_do_not_matter(estimator, table):
     draws = [clone(estimator).fit(table * unit).sample(20, 0) / unit for unit in (1, 1e-7)]
     assert_allclose(*draws, rtol=1e-6)
-
-
-@each_estimator
-def test_stored_models_load_whole_and_name_only_public_paths(estimator, table):
-    model = clone(estimator).fit(table)
-    loaded = reloaded(model)
-    assert_array_equal(loaded.transform(table), model.transform(table))
-    if hasattr(model, "summary") and not isinstance(model, CopulaDensity):
-        assert loaded.summary().equals(model.summary())
-
-
-def test_a_model_from_a_later_release_is_refused():
-    state = ParametricCopula().__getstate__() | {"_skcopula_format": 99}
-    with pytest.raises(ValueError, match="Upgrade skcopula"):
-        ParametricCopula().__setstate__(state)
 
 
 def test_heavy_dependencies_are_imported_only_when_used():

@@ -1,7 +1,7 @@
 """The Frank log density and its score."""
 
 from .blocks cimport add_log_polynomial, largest, run
-from .vecmath cimport BLOCK, exp, expm1, fmax, log, vectorized
+from .vecmath cimport BLOCK, exp, expm1, fabs, fmax, log, vectorized
 
 
 cdef vectorized block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t d,
@@ -42,12 +42,34 @@ cdef vectorized block(const double* x, double* out, Py_ssize_t stride, Py_ssize_
     for i in range(size):
         out[i] = constant - theta * spread[i] - dim * log(q[i])
         out[stride + i] = constant_slope - spread[i] - dim * dq[i] / q[i]
-    if d > 2:
-        for i in range(size):
-            z[i] = log(fmax(z[i], 5e-324))
-        add_log_polynomial(parameters + 1, d - 1, z, dlog_z, size, out, out + stride)
+        z[i] = log(fmax(z[i], 5e-324))
+    add_log_polynomial(parameters + 1, d - 1, z, dlog_z, size, out, out + stride)
+
+
+cdef vectorized pair_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t d,
+                           Py_ssize_t size, const double* parameters) noexcept nogil:
+    # In two dimensions only the larger variable and the gap matter, which halves the work.
+    cdef double theta = parameters[0], g = -expm1(-theta), over_g = 1 / g
+    cdef double constant = log(theta / g), constant_slope = 1 / theta + exp(-theta) / g
+    cdef double top, gap, weight, rise, fall
+    cdef double q[BLOCK]
+    cdef Py_ssize_t i
+    for i in range(size):
+        top, gap = fmax(x[i], x[stride + i]), fabs(x[i] - x[stride + i])
+        weight = exp(-theta * gap)
+        rise = -expm1(-theta * top)
+        fall = -expm1(-theta * (1 - top))
+        q[i] = rise + weight * fall
+        out[i] = constant - theta * gap
+        out[stride + i] = constant_slope - gap - 2 * (
+            top * (1 - rise) + weight * ((1 - top) * (1 - fall) - gap * fall)
+        ) / q[i]
+    for i in range(size):
+        out[i] -= 2 * log(q[i] * over_g)
 
 
 def log_density(u, double theta, polynomial):
     """Rows: the log density and its derivative in theta, which is positive."""
+    if len(u) == 2:
+        return run(pair_block, u, 2, [theta])
     return run(block, u, 2, [theta, *polynomial.flat])

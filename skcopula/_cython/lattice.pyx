@@ -20,8 +20,8 @@ cdef struct Axis:
 
 cdef vectorized advance(const double* logs, double* weight, double* work, Axis* slow, Axis* fast,
                         double cutoff, double* out) noexcept nogil:
-    cdef Py_ssize_t n = fast.size, size = slow.size * n, i, j, k, low, high
-    cdef double top = -1e308, total, w
+    cdef Py_ssize_t n = fast.size, size = slow.size * n, i, j, k, low, high, start, stop
+    cdef double top = -1e308, total, w, w1, w2, w3
     cdef double lanes[4]
     cdef double* target
     cdef const double* source
@@ -45,12 +45,18 @@ cdef vectorized advance(const double* logs, double* weight, double* work, Axis* 
     for i in range(slow.size):
         low, high = n, 0
         memset(work + size, 0, 8 * n)
-        for j in range(n):
-            w, source = work[i * n + j], fast.matrix + j * n
-            if w > 0:
-                low, high = min(low, fast.band[2 * j]), max(high, fast.band[2 * j + 1])
-                for k in range(fast.band[2 * j], fast.band[2 * j + 1]):
-                    target[k] += w * source[k]
+        for j in range(0, n, 4):  # four nodes at a time save most of the loads and stores
+            source = work + i * n + j
+            w, w1, w2, w3 = source[0], source[1], source[2], source[3]
+            if w + w1 + w2 + w3 > 0:
+                start, stop, source = n, 0, fast.matrix + j * n
+                for k in range(j, j + 4):
+                    start, stop = min(start, fast.band[2 * k]), max(stop, fast.band[2 * k + 1])
+                low, high = min(low, start), max(high, stop)
+                for k in range(start, stop):
+                    target[k] += (w * source[k] + w1 * source[n + k]) + (
+                        w2 * source[2 * n + k] + w3 * source[3 * n + k]
+                    )
         if slow.size > 1:
             for j in range(slow.band[2 * i], slow.band[2 * i + 1]):
                 w = slow.matrix[i * slow.size + j]

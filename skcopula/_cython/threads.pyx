@@ -11,10 +11,12 @@ cdef extern from *:
     #define SK_OPENMP 1
     #else
     #define omp_get_max_threads() 1
+    #define omp_set_num_threads(count)
     #define SK_OPENMP 0
     #endif
     """
     int omp_get_max_threads() noexcept nogil
+    void omp_set_num_threads(int count) noexcept nogil
     bint SK_OPENMP
 
 HAS_OPENMP = bool(SK_OPENMP)
@@ -36,6 +38,13 @@ if hasattr(os, "register_at_fork"):
 def max_threads():
     """The most threads that a kernel would start now."""
     return min(omp_get_max_threads(), ceiling)
+
+
+def set_threads(int count):
+    """Limit the kernels that the calling thread starts. Returns the limit that it had."""
+    cdef int before = omp_get_max_threads()
+    omp_set_num_threads(count)
+    return before
 
 
 cdef int team_size(Py_ssize_t tasks, double nanoseconds_each) noexcept nogil:

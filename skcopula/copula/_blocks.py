@@ -1,6 +1,7 @@
 """How each free parameter is laid out as coordinates for a search."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,13 @@ class Scalar:
     def size(self) -> int:
         return 1
 
+    @cached_property
+    def _ends(self) -> list[float]:
+        return self.parameter.link.to_x(np.array(self.parameter.search)).tolist()
+
     @property
     def bounds(self) -> Array:
-        return np.tile(self.parameter.link.to_x(np.array(self.parameter.search)), (self.size, 1))
+        return np.array([self._ends] * self.size).reshape(-1, 2)
 
     def expand(self, free: Array) -> Any:
         """The parameter's value, from its free numbers."""
@@ -40,8 +45,9 @@ class Scalar:
         return pairs.mean(axis=0, keepdims=True)
 
     def free(self, x: Array) -> Array:
-        low, high = self.parameter.search
-        lowest, highest = self.bounds[0]
+        (low, high), (lowest, highest) = self.parameter.search, self._ends
+        if x.size == 1 and lowest < x[0] < highest:
+            return self.parameter.link.from_x(x)
         # The link's rounding must not move an estimate off its bound, or out of range.
         return np.where(
             x <= lowest, low, np.where(x >= highest, high, self.parameter.link.from_x(x))

@@ -116,7 +116,7 @@ class Model:
         if self.searching and self.family._costly:
             derivatives = self.family._pull_to_search(self.values(x), derivatives)
         parts = [block.pull_back(part, derivatives[name]) for name, block, part in self.split(x)]
-        return np.vstack(parts) if parts else np.empty((0, 1))
+        return np.concatenate(parts) if parts else np.empty((0, 1))
 
     @quiet
     def loglik(self, x: Array, features: Any) -> tuple[float, Array]:

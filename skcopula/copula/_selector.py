@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
+from .._parallel import progress, run_tasks
 from .._points import Points
 from .._random import generator
 from .._summary import aic, bic
@@ -129,16 +129,10 @@ class CopulaSelector(Delegating):
         folds = self._folds(sample) if self.criterion == "cv" else None
         by_tail = self.criterion == "tail"
         target = TailTarget.of(sample.points, self.level, self.tail) if by_tail else None
-        trials = Parallel(self.n_jobs, return_as="generator")(
-            delayed(_try)(candidate, sample, folds, target) for candidate in candidates
-        )
-        if self.verbose:
-            from tqdm.auto import tqdm
-
-            trials = tqdm(trials, total=len(candidates), desc="Fitting copulas")
-
+        tasks = [(candidate, sample, folds, target) for candidate in candidates]
+        with progress(len(tasks), "Fitting copulas", self.verbose) as done:
+            trials = run_tasks(_try, tasks, self.n_jobs, done, prefer="processes")
         column, sign = _CRITERIA[self.criterion]
-        trials = list(trials)
         order = np.argsort(
             [sign * trial.row.get(column, np.nan) for trial in trials], kind="stable"
         )
@@ -183,7 +177,9 @@ class CopulaSelector(Delegating):
             for rotation in rotations:
                 check_choice("rotation", rotation, ROTATIONS)
                 candidates.append(ParametricCopula(name, rotation=rotation))
-        return [c.set_params(margins=clone(self.margins, safe=False)) for c in candidates]
+        for candidate in candidates:
+            candidate.margins = clone(self.margins, safe=False)
+        return candidates
 
     def _folds(self, sample: Sample) -> list[tuple[Sample, Points]]:
         from sklearn.model_selection import KFold, check_cv

@@ -97,8 +97,8 @@ def simulate_horizon(
         In the form "multiplier".
     instruments : Tranche, Bonds, or a list of them
         A tranche is protection sold. The horizon must be one of its payment dates, or after them.
-    default_probabilities : float, array-like of shape (names,), or "risk-neutral"
-        The real-world chance that each name defaults within a year. "risk-neutral" draws the
+    default_probabilities : float, array-like of shape (names,), or "risk_neutral"
+        The real-world chance that each name defaults within a year. "risk_neutral" draws the
         scenarios under that measure too, where discounted values are martingales.
     horizon : float, default=1
     n_scenarios : int, default=100000
@@ -200,7 +200,7 @@ def _economy(
     if factors[0].correlation or factors[1].long_run is not None:
         raise ValueError("correlation is only for intensity, and long_run only for short_rate.")
     traits = [pool.rates, pool.recovery, pool.notional]
-    if not (isinstance(real_world, str) and real_world == "risk-neutral"):
+    if not (isinstance(real_world, str) and real_world == "risk_neutral"):
         hazards = -np.log1p(-read_decimals("default_probabilities", real_world, len(pool)))
         model._check_multipliers(
             -np.expm1(-horizon * hazards)[:, None], np.array([horizon]), "real-world "

@@ -20,7 +20,7 @@ def _law(kind: type[Kernel], df: float, skew: float) -> Univariate:
 
 
 class _SkewLaw(rv_continuous):
-    kind: ClassVar[type[Kernel]]
+    _kind: ClassVar[type[Kernel]]
 
     @np.errstate(all="ignore")
     def _each(self, function: Callable[[Univariate, Array], Array], *arguments: Any) -> Array:
@@ -36,7 +36,7 @@ class _SkewLaw(rv_continuous):
         result = np.empty(x.shape)
         for a, b, at in groups:
             values = np.asarray(x[at], dtype=float)
-            result[at] = function(_law(self.kind, float(a), float(b)), values.ravel()).reshape(
+            result[at] = function(_law(self._kind, float(a), float(b)), values.ravel()).reshape(
                 values.shape
             )
         return result
@@ -90,7 +90,7 @@ class SkewTDistribution(_SkewLaw):
     array([-6.82, -0.57,  3.19])
     """
 
-    kind = Azzalini
+    _kind = Azzalini
 
     def _argcheck(self, df: Array, skew: Array) -> Array:
         return (df >= 0.5) & np.isfinite(df) & (np.abs(skew) < 1)
@@ -118,7 +118,7 @@ class GHSkewTDistribution(_SkewLaw):
     exponential. df is at least 0.5, and the accuracy is that of `skew_t`.
     """
 
-    kind = Hyperbolic
+    _kind = Hyperbolic
 
     def _argcheck(self, df: Array, skew: Array) -> Array:
         return (df >= 0.5) & np.isfinite(df) & np.isfinite(skew)

@@ -5,6 +5,8 @@ solved exactly at a few hundred nodes and interpolated, to about 1e-13, on the n
 v of `_cython.student`. Variables here are y = x / sqrt(df), and a = v / sqrt(df).
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import log_ndtr
 
@@ -17,9 +19,9 @@ _POWERS = np.vander(_NODES, increasing=True)
 _LAST = 39.0  # beyond this score, a tail probability is no longer a float
 
 
-def _grid(reach: float, width: float) -> Array:
+def _grid(pieces: int, width: float) -> Array:
     """The nodes of pieces that start at 0, so each piece is the same whatever the reach."""
-    return (width * (np.arange(int(reach / width) + 1)[:, None] + (_NODES + 1) / 2)).ravel()
+    return (width * (np.arange(pieces)[:, None] + (_NODES + 1) / 2)).ravel()
 
 
 def _table(values: Array, width: float) -> Array:
@@ -36,16 +38,27 @@ def _log_tail(v: Array, df: float) -> tuple[Array, Array, Array]:
 def compressed_quantiles(z: Array, df: float) -> Array:
     """From (d, n) normal scores: d rows of a, then d rows of its derivative in df."""
     width = 0.25 * min(1, df / 2)
-    v = nodes = _grid(max(z.max(initial=0), -z.min(initial=0)), width)
+    pieces = int(max(z.max(initial=0), -z.min(initial=0)) / width) + 1
+    return student.quantile(z, _quantile_tables(float(df), pieces, width))
+
+
+@lru_cache(maxsize=32)
+def _quantile_tables(df: float, pieces: int, width: float) -> Array:
+    nodes = _grid(pieces, width)
     target = log_ndtr(-nodes)
+    # The first term of Fisher's expansion in 1 / df, damped where z^2 outgrows df.
+    v = nodes * (1 + 1 / (4 * df + 2 * nodes**2 / 3 + 0.5))
     for _ in range(30):
         value, by_v, by_df = _log_tail(v, df)
-        step = (value - target) / by_v
+        # Halley's step. The bend is the second derivative over the first.
+        step, level = (value - target) / by_v, v * v / df
+        bend = (1 - level / np.expm1(np.minimum(level, 700))) / v - v - by_v
+        step /= np.clip(1 - step * bend / 2, 0.5, 2)
         v = v - step
-        if np.abs(step).max() < 1e-11:
+        if np.abs(step).max() < 1e-8:
             break
     ratios = np.array([v, -by_df / by_v - v / (2 * df)]) / (nodes * np.sqrt(df))
-    return student.quantile(z, np.array([_table(ratio, width) for ratio in ratios]))
+    return np.array([_table(ratio, width) for ratio in ratios])
 
 
 def quantiles(points: Points, df: float) -> Array:
@@ -60,5 +73,10 @@ def tail_probabilities(y: Array, df: float) -> Array:
     width = 0.25 * min(1, np.sqrt(df / 2))
     largest = min(max(y.max(initial=1e-150), -y.min(initial=0)), 1e300)
     reach = min(np.sqrt(df * np.logaddexp(0, 2 * np.log(largest))), _LAST)
-    table = _table(_log_tail(_grid(reach, width), df)[0], width)
+    table = _tail_table(float(df), 8 * int(reach / width / 8 + 1), width)
     return student.tail_probability(np.clip(y, -1e300, 1e300) if largest == 1e300 else y, df, table)
+
+
+@lru_cache(maxsize=32)
+def _tail_table(df: float, pieces: int, width: float) -> Array:
+    return _table(_log_tail(_grid(pieces, width), df)[0], width)

@@ -1,6 +1,7 @@
 """The Clayton copula."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -38,6 +39,7 @@ class Clayton(Archimedean):
         self._set_params(dim, theta=theta)
 
     @classmethod
+    @cache
     def _parameters(cls, dim: int) -> tuple[Parameter, ...]:
         if dim == 2:
             return (Parameter("theta", "(-1, inf)", (-0.9999, 2e4)),)

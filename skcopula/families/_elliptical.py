@@ -1,7 +1,7 @@
 """What the Gaussian and t copulas share."""
 
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ from ._parametric import Derivatives, ParametricFamily
 CORR = Parameter("corr", "(-1, 1)", (-1 + 1e-10, 1 - 1e-10), ATANH)
 
 
+@lru_cache(maxsize=8)
 def pair_indices(dim: int) -> tuple[Array, Array]:
     """The order of correlations in a vector: (1, 0), (2, 0), (2, 1), (3, 0) and so on."""
     return np.nonzero(np.tri(dim, k=-1, dtype=bool))  # type: ignore[return-value]
@@ -53,8 +54,25 @@ def read_correlations(name: str, value: Any, dim: int | None) -> Array:
     return symmetric(matrix[pair_indices(size)], size)
 
 
+def _is_plain_pair(corr: Any, dim: int | None) -> bool:
+    """A valid bivariate correlation, as searches build by the thousand, needs no LAPACK."""
+    if dim not in (None, 2) or not isinstance(corr, float | np.ndarray):
+        return False
+    if isinstance(corr, float):
+        return abs(corr) < 1
+    if corr.shape != (2, 2) or corr.dtype != float:
+        return False
+    (first, upper), (lower, last) = corr.tolist()
+    return first == last == 1 and upper == lower and abs(lower) < 1
+
+
 def factorize(corr: Any, dim: int | None) -> tuple[Array, Array, Array]:
     """A correlation matrix, its Cholesky factor, and the inverse of that."""
+    if _is_plain_pair(corr, dim):
+        r = corr if isinstance(corr, float) else corr[1, 0]
+        root = np.sqrt((1 - r) * (1 + r))
+        matrices = np.array([1, r, r, 1, 1, 0, r, root, 1, 0, -r / root, 1 / root]).reshape(3, 2, 2)
+        return matrices[0], matrices[1], matrices[2]
     matrix = read_correlations("corr", corr, dim)
     try:
         cholesky = np.linalg.cholesky(matrix)

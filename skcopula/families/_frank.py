@@ -1,5 +1,7 @@
 """The Frank copula."""
 
+from functools import cache
+
 import numpy as np
 
 from .._cython import frank
@@ -40,6 +42,7 @@ class Frank(Archimedean):
         self._set_params(dim, theta=theta)
 
     @classmethod
+    @cache
     def _parameters(cls, dim: int) -> tuple[Parameter, ...]:
         if dim == 2:
             return (Parameter("theta", "(-inf, inf)", (-4e4, 4e4)),)

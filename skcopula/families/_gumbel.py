@@ -1,5 +1,7 @@
 """The Gumbel copula."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import xlogy
 
@@ -35,6 +37,7 @@ class Gumbel(Archimedean):
         self._set_params(dim, theta=theta)
 
     @classmethod
+    @cache
     def _parameters(cls, dim: int) -> tuple[Parameter, ...]:
         return (Parameter("theta", "[1, inf)", (1, 1e4)),)
 

@@ -49,6 +49,9 @@ def gumbel(order: int, theta: float) -> Array:
         same = n * max(theta - 1, _ABOVE_ONE) + (n - 1 - k)
         return same, 1, n / same, 0
 
+    if order == 2:
+        excess = max(theta - 1, _ABOVE_ONE)
+        return np.array([[np.log(excess), 0], [1 / excess, 0]])
     return _triangle(order, factors)
 
 

@@ -61,7 +61,7 @@ def extreme_value_test(
     process = EmpiricalProcess((ranks[:, 0] - 0.5) / n, points)
     batch = partial(_max_stability, process, _POWERS * values ** (1 - 1 / _POWERS))
     null = resampling.run(batch, batch_size(n))
-    return HypothesisTest.of(n * np.mean((gaps[1:] - gaps[0]) ** 2), null)
+    return HypothesisTest._of(n * np.mean((gaps[1:] - gaps[0]) ** 2), null)
 
 
 def _max_stability(
@@ -101,7 +101,7 @@ def archimedean_test(
     met = np.searchsorted(np.sort(ranks.max(axis=(0, 1))), diagonal, side="right") == diagonal
     height = (4 * diagonal * (n - diagonal) / n**2)[met].max()
     penalty = np.quantile(null, 0.05) * n**0.25 * height**2
-    return HypothesisTest.of(_associativity(ranks)[0] + penalty, null)
+    return HypothesisTest._of(_associativity(ranks)[0] + penalty, null)
 
 
 def _associativity(ranks: Array) -> Array:

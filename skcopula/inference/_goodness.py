@@ -103,7 +103,7 @@ def gof_test(
         null = resampling.run(fit.simulate, 2**15 / data.n, prefer="processes")
     else:
         null = resampling.run(_Perturbed(fit, points, expected), batch_size(data.n))
-    return HypothesisTest.of(float(observed), null)
+    return HypothesisTest._of(float(observed), null)
 
 
 def model_cdf(copula: Copula, points: Array, rng: np.random.Generator) -> Array:

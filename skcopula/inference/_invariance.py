@@ -41,7 +41,7 @@ def independence_test(
     """
     data, resampling = Ranked.read(X), Resampling(n_resamples, random_state, n_jobs, verbose)
     null = resampling.run(partial(_permuted, data.top), 2**15 / data.n)
-    return HypothesisTest.of(_dependence(data.top[:, None])[0], null)
+    return HypothesisTest._of(_dependence(data.top[:, None])[0], null)
 
 
 def _dependence(ranks: Array) -> Array:
@@ -129,7 +129,7 @@ def _reflect_rows(ranks: Array, rng: np.random.Generator) -> Array:
 
 def _test(data: Ranked, statistic: Statistic, shuffle: Shuffle, how: Resampling) -> HypothesisTest:
     batch = partial(_randomized, data, statistic, shuffle)
-    return HypothesisTest.of(statistic(data.average[:, None])[0], how.run(batch, 2**15 / data.n))
+    return HypothesisTest._of(statistic(data.average[:, None])[0], how.run(batch, 2**15 / data.n))
 
 
 def _randomized(

@@ -27,7 +27,7 @@ class HypothesisTest:
     null_distribution: Array = field(repr=False)
 
     @classmethod
-    def of(cls, statistic: float, null: Array) -> Self:
+    def _of(cls, statistic: float, null: Array) -> Self:
         larger = np.count_nonzero(null >= statistic * (1 - 1e-12))
         return cls(float(statistic), float((1 + larger) / (1 + len(null))), null)
 

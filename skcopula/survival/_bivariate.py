@@ -42,11 +42,11 @@ class BivariateSurvivalCopula(SurvivalRegression):
     family : str, default="clayton"
         Any family of `ParametricCopula`. Clayton's theta is at least 0 here.
     margins : str, default="auto"
-        "kaplan-meier", which uses no covariates; "cox"; or a regression for the log time,
+        "kaplan_meier", which uses no covariates; "cox"; or a regression for the log time,
         "weibull", "lognormal" or "loglogistic". "auto" is "weibull" for the method "ml",
-        "kaplan-meier" for "concordance", and otherwise "cox", which without covariates is the
-        same as "kaplan-meier".
-    method : {"two-stage", "ml", "concordance"}, default="two-stage"
+        "kaplan_meier" for "concordance", and otherwise "cox", which without covariates is the
+        same as "kaplan_meier".
+    method : {"two_stage", "ml", "concordance"}, default="two_stage"
         The margins and then the copula; the full likelihood, with parametric margins; or, for the
         Clayton family, the ratio of concordant to discordant pairs, which is 1 + theta.
     rotation : {0, 90, 180, 270}, default=0
@@ -101,7 +101,7 @@ class BivariateSurvivalCopula(SurvivalRegression):
         self,
         family: str = "clayton",
         margins: str = "auto",
-        method: str = "two-stage",
+        method: str = "two_stage",
         *,
         rotation: int = 0,
         first_columns: Sequence[int | str] | None = None,
@@ -148,8 +148,8 @@ class BivariateSurvivalCopula(SurvivalRegression):
     @property
     def _law(self) -> str:
         margins, method = self._settings["margins"], self._settings["method"]
-        check_choice("margins", margins, ("auto", "kaplan-meier", "cox", *DURATIONS))
-        defaults = {"two-stage": "cox", "ml": "weibull", "concordance": "kaplan-meier"}
+        check_choice("margins", margins, ("auto", "kaplan_meier", "cox", *DURATIONS))
+        defaults = {"two_stage": "cox", "ml": "weibull", "concordance": "kaplan_meier"}
         check_choice("method", method, defaults)
         return defaults[method] if margins == "auto" else margins
 
@@ -158,7 +158,7 @@ class BivariateSurvivalCopula(SurvivalRegression):
         return self._law == "cox"
 
     def _choose_columns(self, suffix: str, X: Array) -> Array:
-        if self._law != "kaplan-meier":
+        if self._law != "kaplan_meier":
             return super()._choose_columns(suffix, X)
         if self._settings[f"{suffix[1:]}_columns"] is not None:
             raise ValueError(f"Kaplan-Meier margins take no {suffix[1:]}_columns: use 'cox'.")
@@ -206,12 +206,12 @@ class BivariateSurvivalCopula(SurvivalRegression):
         if self.method == "ml" and not parametric:
             raise ValueError(f"method='ml' needs parametric margins: one of {list(DURATIONS)}.")
         if self.method == "concordance" and not (
-            (self.family, self._law, self.rotation) == ("clayton", "kaplan-meier", 0)
+            (self.family, self._law, self.rotation) == ("clayton", "kaplan_meier", 0)
             and not self.fixed
         ):
             raise ValueError(
                 "method='concordance' estimates an unrotated Clayton copula with Kaplan-Meier "
-                "margins and nothing fixed. For other models, use 'two-stage'."
+                "margins and nothing fixed. For other models, use 'two_stage'."
             )
         coefs = {} if parametric else self._fit_steps(X, y)
         likelihood = self._likelihood(X, y, coefs)

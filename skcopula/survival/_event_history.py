@@ -73,7 +73,7 @@ class EventHistoryCopula(SurvivalRegression):
     >>> model = EventHistoryCopula().fit(X, y)
     >>> model.aic(X, y) < model.separate_.aic(X, y)
     True
-    >>> model.predict_outcome([[0, 0]] * 2, time=[0.1, 2], quantiles=[0.1, 0.5, 0.9]).round(1)
+    >>> model.predict_outcome([[0, 0]] * 2, time=[0.1, 2], quantile=[0.1, 0.5, 0.9]).round(1)
     array([[-2.5, -0.4,  1.7],
            [ 0.1,  2.2,  4.2]])
     """
@@ -119,7 +119,7 @@ class EventHistoryCopula(SurvivalRegression):
         return result
 
     @quiet
-    def predict_outcome(self, X: Table, time: Any = None, quantiles: Any = 0.5) -> Array:
+    def predict_outcome(self, X: Table, time: Any = None, quantile: Any = 0.5) -> Array:
         """Quantiles of the outcome, given that the event happens at `time`.
 
         Parameters
@@ -127,15 +127,15 @@ class EventHistoryCopula(SurvivalRegression):
         X : array-like of shape (n, d)
         time : float or array-like of shape (n,), optional
             Without it, the quantiles are those of the outcome's margin.
-        quantiles : float or array-like of shape (m,), default=0.5
+        quantile : float or array-like of shape (m,), default=0.5
 
         Returns
         -------
         ndarray of shape (n,) for one number, otherwise (n, m)
         """
-        rows, levels = self._read_rows(X), read_numbers("quantiles", np.atleast_1d(quantiles))
+        rows, levels = self._read_rows(X), read_numbers("quantile", np.atleast_1d(quantile))
         if not ((levels > 0) & (levels < 1)).all():
-            raise ValueError(f"quantiles must lie strictly between 0 and 1; got {quantiles!r}.")
+            raise ValueError(f"quantile must lie strictly between 0 and 1; got {quantile!r}.")
         n = len(rows)
         outcome, result = self._margin("_outcome", rows, np.zeros(n)), np.empty((n, len(levels)))
         if time is not None:
@@ -148,7 +148,7 @@ class EventHistoryCopula(SurvivalRegression):
             if time is not None:
                 points = self.copula_._inverse_rosenblatt(Points.stack([given, points]))[1]
             result[:, j] = outcome.quantile(self.params_, points.off_boundary())
-        return result if np.ndim(quantiles) else result[:, 0]
+        return result if np.ndim(quantile) else result[:, 0]
 
     def _margin(self, suffix: str, X: Array, time: Array) -> LocationScale:
         return LocationScale(suffix, X[:, self._columns[suffix]], time, self._settings[suffix[1:]])

@@ -31,10 +31,24 @@ def check_length(n: int, n_parameters: int) -> None:
         )
 
 
+def unit_root(y: Array, ar: Array) -> list[Warning]:
+    """A fitted root is biased towards 0, so a price-like series counts too."""
+    if len(ar) and np.abs(np.roots(np.append(1, -ar))).max() > 1 - 3 / len(y):
+        return [DataWarning("The series has a unit root, as prices do. Difference it.")]
+    if len(y) >= 50 and y.min() > 0 and _is_persistent(y):
+        message = "The series is positive, with an autocorrelation above 0.95, as prices are."
+        return [DataWarning(message + " If it is not stationary, difference it.")]
+    return []
+
+
+def _is_persistent(y: Array) -> bool:
+    return bool(np.mean(np.diff(y) ** 2) < 0.1 * y.var())
+
+
 def check_returns(y: Array, label: str) -> None:
     if len(y) < 50:
         return
-    positive, persistent = y.min() > 0, np.mean(np.diff(y) ** 2) < 0.1 * y.var()
+    positive, persistent = y.min() > 0, _is_persistent(y)
     remedy = "This model needs returns, such as 100 * np.diff(np.log(prices), axis=0)."
     if positive and persistent:
         raise ValueError(

@@ -67,7 +67,7 @@ def test_discounted_values_are_martingales(intensity, rng):
         "quotes": [0.3, 0.02, 0.1],
     }
     result = c.simulate_horizon(
-        model, instruments, "risk-neutral", 1.5, 60_000, random_state=0, **options
+        model, instruments, "risk_neutral", 1.5, 60_000, random_state=0, **options
     )
     discounted = np.column_stack([result.values, np.ones(60_000)]) * result.discounts[:, None]
     errors = discounted.mean(axis=0) - np.append(result.initial, np.exp(-0.045))

@@ -27,7 +27,7 @@ def test_without_censoring_it_is_the_pseudo_likelihood(family):
 
 
 @pytest.mark.parametrize(
-    ("margins", "method"), [("cox", "two-stage"), ("weibull", "two-stage"), ("weibull", "ml")]
+    ("margins", "method"), [("cox", "two_stage"), ("weibull", "two_stage"), ("weibull", "ml")]
 )
 @pytest.mark.parametrize(
     ("family", "copula"),
@@ -44,9 +44,9 @@ def test_recovery(family, copula, margins, method):
 @pytest.mark.parametrize(
     ("margins", "method"),
     [
-        ("kaplan-meier", "two-stage"),
-        ("cox", "two-stage"),
-        ("lognormal", "two-stage"),
+        ("kaplan_meier", "two_stage"),
+        ("cox", "two_stage"),
+        ("lognormal", "two_stage"),
         ("auto", "concordance"),
     ],
 )
@@ -84,7 +84,7 @@ def test_margins_are_those_of_lifelines(margins, peer):
 def test_joint_survival():
     y = make_paired_times(5000, random_state=0, **NONE)[1]
     expected = f.Clayton(2).cdf(np.exp([[-0.5, -1], [-1, -1]]))
-    for method in ("two-stage", "ml"):
+    for method in ("two_stage", "ml"):
         fit = BivariateSurvivalCopula(method=method).fit(y)
         assert_allclose(fit.predict_survival(None, [0.5, 1], 2)[0], expected, atol=0.02)
 

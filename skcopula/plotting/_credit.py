@@ -1,0 +1,60 @@
+"""A plot of credit instruments' values at a horizon."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit, logit
+
+from .._typing import Array
+from ..credit import HorizonValues, ImpliedCopula, simulate_horizon
+from ._base import Display
+
+
+@dataclass(eq=False)
+class TrancheValueDisplay(Display):
+    """The distribution function of each instrument's value, on a scale that shows the left tail.
+
+    Attributes
+    ----------
+    probabilities : ndarray of shape (m,)
+    quantiles : ndarray of shape (m, instruments)
+    labels : list of str
+    """
+
+    probabilities: Array
+    quantiles: Array
+    labels: list[str]
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: ImpliedCopula,
+        instruments: Any,
+        default_probabilities: Any,
+        *,
+        ax: Any = None,
+        **options: Any,
+    ) -> Self:
+        """Run `simulate_horizon`, which takes the options, and plot its result."""
+        result = simulate_horizon(estimator, instruments, default_probabilities, **options)
+        return cls.from_result(result, ax=ax)
+
+    @classmethod
+    def from_result(cls, result: HorizonValues, *, ax: Any = None) -> Self:
+        """Plot a result of `simulate_horizon`, down to its tenth lowest scenario."""
+        if not isinstance(result, HorizonValues):
+            raise ValueError(f"result must come from simulate_horizon; got {result!r}.")
+        lowest = min(10 / len(result.values), 0.1)
+        probabilities = expit(np.linspace(logit(lowest), logit(0.999), 600))
+        quantiles = np.quantile(result.values, probabilities, axis=0)
+        return cls(probabilities, quantiles, result.labels).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw a curve for each instrument."""
+        ax = self._axes(ax)
+        for values, label in zip(self.quantiles.T, self.labels, strict=True):
+            ax.plot(values, self.probabilities, label=label)
+        ax.set(yscale="log", xlabel="value at the horizon", ylabel="chance of a lower value")
+        ax.legend()
+        return self

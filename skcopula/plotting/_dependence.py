@@ -1,0 +1,223 @@
+"""Plots of a copula beside its data."""
+
+from dataclasses import dataclass
+from itertools import permutations
+from typing import Any, Self
+
+import numpy as np
+from scipy import stats
+from scipy.ndimage import gaussian_filter
+from scipy.special import ndtr, ndtri
+
+from .._typing import Array, Seed, Table
+from .._validation import check_choice, column_positions
+from ..copula._base import CopulaEstimator
+from ..families import Copula, Empirical
+from ._base import Display, names_of, unwrap
+
+
+def _read(model: Any, X: Table, columns: Any) -> tuple[Copula, Array | None, list[int], list[str]]:
+    """The copula, the chosen columns of X on the unit cube, their positions and their names."""
+    estimator, seen = unwrap(model, X, CopulaEstimator, "copula estimator")
+    names = names_of(estimator, X)
+    at = list(range(len(names))) if columns is None else column_positions("columns", columns, names)
+    if len(set(at)) < max(len(at), 2):
+        raise ValueError(f"columns must list at least two different columns; got {columns!r}.")
+    U = None if X is None else estimator._to_points(seen).u[at].T
+    return estimator.copula_, U, at, [str(names[j]) for j in at]
+
+
+def _read_pair(model: Any, X: Table, columns: Any) -> tuple[Copula, Array | None, list[str]]:
+    copula, U, at, names = _read(model, X, columns)
+    if len(at) != 2:
+        raise ValueError(f"columns must list two columns; got {columns!r}.")
+    return copula if (copula.dim, at) == (2, [0, 1]) else copula._pair(*at), U, names
+
+
+def _on_scale(U: Array, scale: str) -> Array:
+    check_choice("scale", scale, ("normal", "uniform"))
+    return ndtri(U) if scale == "normal" else U
+
+
+@dataclass(eq=False)
+class DensityDisplay(Display):
+    """Contours of the copula density of two columns, over their data.
+
+    Attributes
+    ----------
+    grid : ndarray of shape (m,)
+    density : ndarray of shape (m, m)
+        With the second column down the rows.
+    points : ndarray of shape (n, 2), or None
+    names : list of str
+    """
+
+    grid: Array
+    density: Array
+    points: Array | None
+    names: list[str]
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Table = None,
+        *,
+        columns: Any = (0, 1),
+        scale: str = "normal",
+        ax: Any = None,
+        **style: Any,
+    ) -> Self:
+        """Plot two columns, by name or position, with "normal" or "uniform" margins.
+
+        A pair with no density of its own, such as two columns that a vine's first tree does not
+        join, is smoothed from draws. `style` goes to matplotlib's `contour`.
+        """
+        return cls._of(*_read_pair(estimator, X, columns), scale).plot(ax, **style)
+
+    @classmethod
+    def from_copula(
+        cls, copula: Copula, *, scale: str = "normal", ax: Any = None, **style: Any
+    ) -> Self:
+        """Plot a bivariate family."""
+        if not isinstance(copula, Copula) or copula.dim != 2:
+            raise ValueError(f"copula must be a bivariate family; got {copula!r}.")
+        return cls._of(copula, None, ["x0", "x1"], scale).plot(ax, **style)
+
+    @classmethod
+    def _of(cls, pair: Copula, U: Array | None, names: list[str], scale: str) -> Self:
+        edges = np.linspace(-3.5, 3.5, 81) if scale == "normal" else np.linspace(0, 1, 81)
+        grid = (edges[1:] + edges[:-1]) / 2
+        u = ndtr(grid) if scale == "normal" else grid
+        if isinstance(pair, Empirical):
+            x, y = _on_scale(pair.rvs(2**17, 0, qmc=True), scale).T
+            counts = np.histogram2d(y, x, bins=edges, density=True)[0]
+            density = gaussian_filter(counts, 1.5)
+        else:
+            margin = stats.norm.pdf(grid) if scale == "normal" else np.ones_like(grid)
+            values = pair.pdf(np.reshape(np.meshgrid(u, u), (2, -1)).T)
+            density = values.reshape(len(u), -1) * np.outer(margin, margin)
+        check_choice("scale", scale, ("normal", "uniform"))
+        return cls(grid, density, None if U is None else _on_scale(U, scale), names)
+
+    def plot(self, ax: Any = None, **style: Any) -> Self:
+        """Draw contours that hold 25, 50, 75, 90 and 98% of the probability, unless `levels`."""
+        ax, ordered = self._axes(ax, (4.5, 4.5)), np.sort(self.density, axis=None)
+        if self.points is not None:
+            ax.scatter(*self.points.T, s=5, color="0.6", alpha=0.5, linewidths=0)
+        outside = np.cumsum(ordered) / ordered.sum()
+        levels = np.unique(np.interp([0.02, 0.1, 0.25, 0.5, 0.75], outside, ordered))
+        defaults = {"levels": levels} | ({} if "cmap" in style else {"colors": "C0"})
+        ax.contour(self.grid, self.grid, self.density, **(defaults | style))
+        ax.set(xlabel=self.names[0], ylabel=self.names[1], aspect="equal")
+        return self
+
+
+@dataclass(eq=False)
+class PairsDisplay(Display):
+    """Every pair of columns: the data below the diagonal, and draws from the copula above it.
+
+    Attributes
+    ----------
+    observed, simulated : ndarray of shape (n, d)
+    names : list of str
+    """
+
+    observed: Array
+    simulated: Array
+    names: list[str]
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Table,
+        *,
+        columns: Any = None,
+        scale: str = "normal",
+        random_state: Seed = None,
+        ax: Any = None,
+        **style: Any,
+    ) -> Self:
+        """Plot up to 12 columns, with "normal" or "uniform" margins. `style` goes to `scatter`."""
+        copula, U, at, names = _read(estimator, X, columns)
+        if U is None or len(at) > 12:
+            raise ValueError("A pair plot needs X, and at most 12 of its columns: see `columns`.")
+        draws = copula.rvs(len(U), random_state)[:, at]
+        return cls(_on_scale(U, scale), _on_scale(draws, scale), names).plot(ax, **style)
+
+    def plot(self, ax: Any = None, **style: Any) -> Self:
+        """Draw on d by d axes, or divide one."""
+        d, both = len(self.names), np.vstack([self.observed, self.simulated])
+        axes, ends = self._grid(ax, (d, d), (2 * d, 2 * d)), (both.min(), both.max())
+        for i, j in permutations(range(d), 2):
+            rows, color = (self.observed, "0.35") if i > j else (self.simulated, "C0")
+            defaults = {"s": 4, "alpha": 0.4, "linewidths": 0, "color": color}
+            axes[i, j].scatter(rows[:, j], rows[:, i], **(defaults | style))
+            axes[i, j].set(xlim=ends, ylim=ends)
+            axes[i, j].tick_params(labelbottom=i == d - 1, labelleft=j == 0)
+        for cell, name in zip(axes.diagonal(), self.names, strict=True):
+            cell.text(0.5, 0.5, name, ha="center", va="center", size="large")
+            cell.set_axis_off()
+        axes[-1, 0].set_xlabel("observed", color="0.35")
+        axes[0, -1].set_title("simulated", color="C0", size="medium")
+        return self
+
+
+@dataclass(eq=False)
+class TailDependenceDisplay(Display):
+    """The chance that one column is in a tail given that the other is: fitted against observed.
+
+    Attributes
+    ----------
+    levels : ndarray of shape (m,)
+    fitted, observed : ndarray of shape (2, m)
+        The lower and the upper tail.
+    errors : ndarray of shape (2, m)
+        Binomial standard errors of the observed shares, if the model is right.
+    names : list of str
+    """
+
+    levels: Array
+    fitted: Array
+    observed: Array
+    errors: Array
+    names: list[str]
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Table,
+        *,
+        columns: Any = (0, 1),
+        levels: Any = None,
+        ax: Any = None,
+    ) -> Self:
+        """Plot two columns. By default the levels run from 0.5 to where ten rows are left."""
+        pair, U, names = _read_pair(estimator, X, columns)
+        if U is None:
+            raise ValueError("The observed tail dependence needs X.")
+        if levels is None:
+            levels = 1 - np.geomspace(0.5, min(10 / len(U), 0.25), 20)
+        levels = np.atleast_1d(levels).astype(float)
+        fitted, observed = (
+            np.transpose([copula.tail_dependence(level) for level in levels])
+            for copula in (pair, Empirical(U))
+        )
+        errors = np.sqrt(fitted * (1 - fitted) / (len(U) * (1 - levels)))
+        return cls(levels, fitted, observed, errors, names).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the fitted curves, with bands of two errors, and the observed points."""
+        ax, sizes = self._axes(ax), 1 - self.levels
+        for k, (side, color) in enumerate((("lower", "C3"), ("upper", "C0"))):
+            ends = np.clip(self.fitted[k] + np.outer([-2, 2], self.errors[k]), 0, 1)
+            ax.fill_between(sizes, *ends, color=color, alpha=0.12, linewidth=0)
+            ax.plot(sizes, self.fitted[k], ("-", "--")[k], color=color, label=f"{side}, fitted")
+            ax.plot(sizes, self.observed[k], "v^"[k], color=color, ms=4, label=f"{side}, observed")
+        ax.set(xscale="log", xlabel="size of the tail, 1 - level", ylabel="tail dependence")
+        ax.set(ylim=(0, 1), title=" and ".join(self.names))
+        ax.xaxis.set_inverted(True)
+        ax.legend(ncols=2)
+        return self

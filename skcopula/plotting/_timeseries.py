@@ -1,0 +1,155 @@
+"""Plots of latent paths and of MCMC draws."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._typing import Array, Table
+from .._validation import check_between, check_choice, column_positions
+from ..inference import Band
+from ..timeseries import DynamicCopula, GARCHFilter, StochasticCopula
+from ..timeseries._latent import LatentMixin
+from ..timeseries._volatility_base import VolatilityModel
+from ._base import Display, names_of, unwrap
+
+
+@dataclass(eq=False)
+class PathDisplay(Display):
+    """A path of volatility or dependence over time, with a pointwise band.
+
+    Attributes
+    ----------
+    times : array-like of shape (n,)
+    path : Band
+        Where a path is a function of the past alone, as in GARCH, the band has no width.
+    name : str
+    """
+
+    times: Any
+    path: Band
+    name: str
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Table = None,
+        *,
+        name: str | None = None,
+        columns: Any = None,
+        level: float = 0.9,
+        ax: Any = None,
+        **style: Any,
+    ) -> Self:
+        """Plot the path of a volatility model or of a time-varying copula.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            Paths are smoothed for `StochasticVolatility`, `RealizedSV` and `StochasticCopula`, and
+            predicted for `GARCHFilter` and `DynamicCopula`.
+        X : array-like, optional
+            The training rows, whose index gives the dates. The copulas and GARCH also take others.
+        name : str, optional
+            "volatility" or "leverage"; or a key of `StochasticCopula.paths`, by default "tau".
+        columns : list of names or positions, optional
+            One series of several, or the pair of a `DynamicCopula`. By default the first.
+        level : float, default=0.9
+            A band of volatility is that of a log-normal law with the smoothed mean and standard
+            deviation, and one of leverage that of a normal law.
+        ax : Axes, optional
+        **style
+            For the line.
+        """
+        kinds = (VolatilityModel, GARCHFilter, StochasticCopula, DynamicCopula)
+        model, seen = unwrap(estimator, X, kinds, "volatility model or time-varying copula")
+        level, names = check_between("level", level, 0, 1), names_of(model, X)
+        size = 2 if isinstance(model, DynamicCopula | StochasticCopula) else 1
+        at = column_positions("columns", list(range(size)) if columns is None else columns, names)
+        if len(at) != size:
+            raise ValueError(f"columns must list {size} for this model; got {columns!r}.")
+        paths = _paths(model, seen, at, level)
+        name = ("tau" if "tau" in paths else next(iter(paths))) if name is None else name
+        check_choice("name", name, tuple(paths))
+        n = len(paths[name].estimate)
+        if X is not None and len(X) != n:
+            raise ValueError(f"Smoothed paths are of the {n} training rows, but X has {len(X)}.")
+        times = X.index if hasattr(X, "iloc") else np.arange(n)
+        return cls(times, paths[name], name.replace("_", " ")).plot(ax, **style)
+
+    def plot(self, ax: Any = None, **style: Any) -> Self:
+        """Draw the line and its band."""
+        ax = self._axes(ax, (8, 3))
+        (line,) = ax.plot(self.times, self.path.estimate, **({"linewidth": 1} | style))
+        ends = self.path.lower, self.path.upper
+        ax.fill_between(self.times, *ends, color=line.get_color(), alpha=0.25, linewidth=0)
+        ax.set_ylabel(self.name)
+        ax.margins(x=0)
+        return self
+
+
+def _paths(model: Any, X: Table, at: list[int], level: float) -> dict[str, Band]:
+    if isinstance(model, StochasticCopula):
+        return model.paths("smoothed", X, level=level)
+    if isinstance(model, DynamicCopula):
+        each = model._series.matrices(model._history(X))
+        path = np.concatenate([corr[:, at[0], at[1]] for _, corr, _ in each])
+        return {"corr": Band(path, path, path)}
+    if at[0] not in model._split()[0]:
+        raise ValueError("columns must name the returns, and not a realized measure.")
+    if isinstance(model, GARCHFilter):
+        path = model._summarize(X, lambda law, _: law.volatility)[at[0]]
+        return {"volatility": Band(path, path, path)}
+
+    def moments(name: str) -> list[Array]:
+        both = (getattr(model, f"smoothed_{name}{kind}_") for kind in ("", "_std"))
+        return [values.reshape(len(values), -1)[:, at[0]] for values in both]
+
+    z, (mean, std) = ndtri((1 + level) / 2) * np.array([[-1], [1]]), moments("volatility")
+    variance = np.log1p((std / mean) ** 2)
+    paths = {"volatility": Band(mean, *(mean * np.exp(z * np.sqrt(variance) - variance / 2)))}
+    if hasattr(model, "smoothed_leverage_"):
+        mean, std = moments("leverage")
+        paths["leverage"] = Band(mean, *np.clip(mean + z * std, -1, 1))
+    return paths
+
+
+@dataclass(eq=False)
+class TraceDisplay(Display):
+    """Each parameter's MCMC draws in order, beside their histogram, with a colour for each chain.
+
+    Attributes
+    ----------
+    draws : dict of arrays of shape (chains, draws)
+    """
+
+    draws: dict[str, Array]
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, parameters: Any = None, ax: Any = None) -> Self:
+        """Plot the free parameters of an MCMC fit, or those that `parameters` names."""
+        model, _ = unwrap(estimator, None, LatentMixin, "model with latent states")
+        posterior = getattr(model, "posterior_", {})
+        free = tuple(name for name in model.params_ if name in posterior)
+        if not free:
+            raise ValueError('There are no draws: fit some free parameters with method="mcmc".')
+        chosen = free if parameters is None else np.atleast_1d(parameters).tolist()
+        for name in chosen:
+            check_choice("parameters", name, free)
+        entries = (entry for entry in model._entries() if entry[1] in chosen)
+        return cls({label: posterior[name][:, :, *at] for label, name, at in entries}).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on two axes for each parameter, or divide one."""
+        axes = self._grid(ax, (len(self.draws), 2), (8, 0.5 + 1.4 * len(self.draws)))
+        for (trace, histogram), (name, draws) in zip(axes, self.draws.items(), strict=True):
+            trace.plot(draws.T, linewidth=0.5, alpha=0.7)
+            trace.set_ylabel(name)
+            trace.margins(x=0)
+            for chain in draws:
+                histogram.hist(chain, np.histogram_bin_edges(draws, 30), histtype="step")
+            histogram.set_yticks([])
+        axes[-1, 0].set_xlabel("draw")
+        return self
