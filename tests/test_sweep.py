@@ -120,8 +120,9 @@ def test_unusable_tables_are_named(case):
         outputs(case.fit(), X[X.columns[::-1]])
 
 
-# A constant is its own imputation, and a riskless instrument is a valid hedge.
-@cases(TABULAR, but=["imputer", "hedge"])
+# A constant is its own imputation, a riskless instrument is a valid hedge, and a screen gives p =
+# 1.
+@cases(TABULAR, but=["imputer", "hedge", "compound"])
 def test_a_constant_column_is_named(case):
     said = complaints(case, case.X.assign(a=3))
     assert "constant" in said
@@ -160,5 +161,5 @@ def test_units_only_rescale(case):
 def test_series_that_run_backwards_or_hold_prices(case):
     backwards = pd.date_range("2020", periods=len(case.X))[::-1]
     assert "sort" in complaints(case, case.X.set_index(backwards)).lower()
-    prices = case.X.assign(a=1e7 + case.X["a"].cumsum())
+    prices = case.X.assign(a=1e7 + (case.X["a"] + 2000).cumsum())
     assert "prices" in complaints(case, prices)

@@ -19,10 +19,9 @@ from .._validation import (
     read_columns,
     read_pair,
 )
-from ..exceptions import DataWarning
 from ._predictive import Predictive
 from ._recursion import Recursion, RecursiveFilter
-from ._series import ROWS_PER_PARAMETER, by_series, check_length
+from ._series import ROWS_PER_PARAMETER, by_series, check_length, unit_root
 
 
 class MeanFilter(RecursiveFilter):
@@ -157,9 +156,7 @@ class ARFilter(MeanFilter):
             return {"const": float(values[0]), "ar": values[k:], **exog, "sigma": last}
 
         errors = named(np.linalg.norm(root, axis=1), float(sigma / np.sqrt(2 * (n - order))))
-        notes: list[Warning] = []
-        if order and np.abs(np.roots(np.append(1, -coef[k:]))).max() > 1 - 3 / n:
-            notes.append(DataWarning("The series has a unit root, as prices do. Difference it."))
+        notes = unit_root(data[0], coef[k:])
         return self._finish(data, named(coef, sigma), errors, order), notes
 
     def _choose_order(self, data: Array) -> int:
@@ -267,5 +264,7 @@ class ARMAFilter(MeanFilter):
         const_error = np.sqrt(abs(slope @ result.cov_params() @ slope))
         errors = named(const_error, spread, spread[-1] / (2 * sigma))
         fit = self._finish(data, named(mean * rest, coef, sigma), errors, np.array(orders[best]))
-        message = "The ARMA fit did not converge. Try a lower order."
-        return fit, [] if result.mle_retvals["converged"] else [ConvergenceWarning(message)]
+        notes = unit_root(data[0], coef[1 : p + 1])
+        if not result.mle_retvals["converged"]:
+            notes.append(ConvergenceWarning("The ARMA fit did not converge. Try a lower order."))
+        return fit, notes

@@ -1,4 +1,4 @@
-"""Reach every kernel with awkward sizes and memory layouts. `tools/check_memory.sh` runs this too."""
+"""Reach every kernel with awkward sizes and memory layouts."""
 
 import numpy as np
 import pytest
