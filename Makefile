@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard skcopula/_cython/*.pyx skcopula/_cython/*.pxd skcopula/_cython/*.h)
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test lint manual benchmark clean
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/daily_returns.py
@@ -16,19 +16,22 @@ lint: $(VENV)/.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+manual: $(VENV)/.installed
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs build/manual
+
 benchmark: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/scaling.py
-	$(BIN)/python benchmarks/survival.py
+	for study in speed scaling vines inference credit; do \
+		$(BIN)/python benchmarks/$$study.py || exit; \
+	done
 
 clean:
-	rm -rf $(VENV) build *.egg-info skcopula/_cython/*.so
+	rm -rf $(VENV) build docs/api docs/gallery *.egg-info skcopula/_cython/*.so
 
 $(VENV)/.installed: pyproject.toml setup.py $(KERNELS)
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and \
 		'skcopula needs Python 3.11 or later: run make PYTHON=/path/to/python')"
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	@echo "Installing the dependencies and compiling the kernels: this takes a few minutes."
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	$(BIN)/python -m pip install --quiet --editable ".[test,lint,docs]"
 	touch $@

@@ -79,9 +79,9 @@ class _SkewLaw(rv_continuous):
 class SkewTDistribution(_SkewLaw):
     """The class of `skew_t(df, skew)`, the skew-t law of Azzalini and Capitanio (2003).
 
-    X = (skew |N0| + sqrt(1 - skew^2) N) / sqrt(V), for normal N0 and N, and a chi-square V over df.
-    `skew` is their delta, in (-1, 1), and df is at least 0.5. Probabilities have a relative error
-    near 1e-10 in both tails.
+    X = (skew abs(N0) + sqrt(1 - skew^2) N) / sqrt(V), for normal N0 and N, and a chi-square V over
+    df. `skew` is their delta, in (-1, 1), and df is at least 0.5. Probabilities have a relative
+    error near 1e-10 in both tails.
 
     Examples
     --------

@@ -22,7 +22,7 @@ MAX_DIM, _DRAWS, _STEP = 6, 128, 1e-6
 
 
 class SahuSkewT(Skewed):
-    """The copula of (skew |W| + N) / sqrt(V), in which each variable has its own hidden normal W.
+    """The copula of (skew abs(W) + N) / sqrt(V), with a hidden normal W for each variable.
 
     Its density holds a t probability in `dim` dimensions. That is exact for two. For more it is
     simulated on 128 fixed points, which puts an error near 0.003 on a typical log density.

@@ -56,7 +56,7 @@ def gof_test(
     n_jobs : int, optional
     statistic : {"cvm", "ks", "ad"}, default="cvm"
         With e the empirical less the fitted copula C at each pseudo-observation: the sum of e^2;
-        sqrt(n) max |e|; or the sum of e^2 / (C (1 - C) + 0.05), which weights the tails.
+        sqrt(n) max abs(e); or the sum of e^2 / (C (1 - C) + 0.05), which weights the tails.
     verbose : bool, default=False
 
     Notes

@@ -87,7 +87,7 @@ def rolling_hedge(
     DataFrame
         The realised "unhedged" and "hedged" returns, for `hedge_effectiveness`; "ratio[name]" for
         each instrument; and the forecast "value_at_risk" and "expected_shortfall", also with the
-        prefix "unhedged_".
+        prefix `unhedged_`.
     """
     columns = read_columns(X, min_columns=2)
     names = column_names(X, len(columns))
