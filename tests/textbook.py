@@ -1,6 +1,7 @@
 """Copulas as printed in textbooks, in enough digits that no rearrangement is needed."""
 
 import itertools
+from functools import cache
 
 import mpmath as mp
 
@@ -75,6 +76,7 @@ def t_tail(x, df):
     return mp.betainc(mp.mpf(df) / 2, 0.5, 0, df / (df + mp.mpf(x) ** 2), regularized=True) / 2
 
 
+@cache
 def quantile(u, df=None):
     """Of the t law, or with no df of the normal, by bisection."""
     u = mp.mpf(u)

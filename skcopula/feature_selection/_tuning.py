@@ -94,12 +94,22 @@ class Tuner:
         while True:
             lowest = min(trial.errors.sum() for trial in trials)
             best = min(t for t in trials if t.errors.sum() <= lowest * (1 + _TIE))
-            near = np.abs(self.positions - self.positions[best.point]).max(axis=1) <= 1
-            wanted = np.flatnonzero(near | (not self.local)).tolist()
+            wanted = self._around(best.point) if self.local else range(len(self.grid))
             if not (fresh := sorted(set(wanted) - {trial.point for trial in trials})):
                 self.best = best.point
                 return best
             trials += self._try(fresh, lowest)
+
+    def _around(self, point: int) -> list[int]:
+        """One step along an axis, or along the ridge on which a higher C offsets a lower gamma.
+
+        Raising both at once overfits, and those fits are also much the slowest.
+        """
+        moves = self.positions - self.positions[point]
+        lengths, on_ridge = np.abs(moves).sum(axis=1), moves[:, 0] * moves[:, 2] == -1
+        near = (lengths == 1) | (on_ridge & (lengths == 2))
+        # A list of grids can leave a point with no neighbour.
+        return np.flatnonzero(near if near.any() else lengths >= 0).tolist()
 
     def _try(self, points: list[int], limit: float) -> list[Trial]:
         tasks = []

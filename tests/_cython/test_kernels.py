@@ -17,7 +17,7 @@ from skcopula._cython import elementary, kernel_density, products, sorting, thre
 from skcopula._points import Points
 from skcopula.copula import ParametricCopula
 from skcopula.dependence import kendall_tau, pseudo_observations, spearman_rho
-from skcopula.families import _student_margin
+from skcopula.distributions import _student
 
 
 def test_logarithm_over_all_floats(rng):
@@ -50,7 +50,7 @@ def test_transpose_of_a_strided_read_only_array(rng):
 def test_t_quantiles_and_their_slope(df):
     u = np.array([1e-14, 1e-6, 0.01, 0.3, 0.4999, 0.8, 1 - 1e-9])
     points = Points.of(u[None])
-    a, slope = _student_margin.compressed_quantiles(points.normal_scores(), df)
+    a, slope = _student.compressed_quantiles(points.normal_scores(), df)
 
     def exact(u, df):
         x = textbook.quantile(u, df)
@@ -61,8 +61,8 @@ def test_t_quantiles_and_their_slope(df):
         assert_allclose(a, [float(exact(p, df)) for p in u], rtol=1e-11)
         change = [(exact(p, df + step) - exact(p, df - step)) / (2 * step) for p in u]
         assert_allclose(slope, np.array(change, dtype=float), rtol=1e-9)
-    y = _student_margin.quantiles(points, df)
-    assert_allclose(_student_margin.tail_probabilities(y, df)[0], np.minimum(u, 1 - u), rtol=1e-11)
+    y = _student.quantiles(points, df)
+    assert_allclose(_student.tail_probabilities(y, df)[0], np.minimum(u, 1 - u), rtol=1e-11)
 
 
 def test_kernel_density(rng):
