@@ -63,6 +63,8 @@ def integrate(const double[::1] p, const double[::1] q):
     """Rows: the log of the weight's integral, the mean of e^l, and the mean of l."""
     out = np.empty((3, p.shape[0]))
     cdef double[:, ::1] view = out
+    if p.shape[0] == 0:
+        return out
     with nogil:
         each_mean(&p[0], &q[0], p.shape[0], &view[0, 0])
     return out
@@ -92,6 +94,8 @@ def shock_moments(const double[::1] p, const double[::1] q, const double[::1] a,
     """Rows: the log integral; the mean and next three central moments of a e^(-l/2) - b e^(l/2)."""
     out = np.empty((5, p.shape[0]))
     cdef double[:, ::1] view = out
+    if p.shape[0] == 0:
+        return out
     with nogil:
         each_shock(&p[0], &q[0], &a[0], &b[0], p.shape[0], &view[0, 0])
     return out

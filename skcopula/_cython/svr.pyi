@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 from .._typing import Array
 
 def cross_validate(
@@ -9,4 +11,5 @@ def cross_validate(
     start: Array,
     roles: Array,
     limit: float,
+    restart: Callable[[Array], Array],
 ) -> tuple[Array, Array, bool]: ...

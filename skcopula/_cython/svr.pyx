@@ -4,6 +4,7 @@ The dual minimises b'Kb / 2 - y'b + epsilon |b|, with the b summing to 0 and wit
 fold starts from the solution on all rows. Two methods share the work. Steps in a pair of variables
 are cheap, but crawl when the kernel is nearly singular. Newton's steps in the free variables, those
 at neither 0 nor C, are exact, and cheap while those are few or their Cholesky factor is at hand.
+A large problem that suits neither is handed to the caller, for a start close to its solution.
 """
 
 import numpy as np
@@ -14,6 +15,7 @@ from .vecmath cimport INFINITY, dot, fabs, fmax, fmin, sqrt, vectorized
 
 cdef double RIDGE = 1e-10  # only in the factor: it shortens steps, and leaves the solution alone
 cdef Py_ssize_t SMALL = 160  # rows up to which Newton's method does everything
+cdef Py_ssize_t LARGE = 500  # rows past which a fresh start can beat both methods
 
 
 cdef struct Dual:
@@ -226,34 +228,36 @@ cdef inline bint by_newton(Dual* s) noexcept nogil:
     return False
 
 
+cdef inline Py_ssize_t count_free(Dual* s) noexcept nogil:
+    cdef Py_ssize_t i, count = 0
+    for i in range(s.n):
+        count += is_free(s, i)
+    return count
+
+
 cdef inline bint by_pairs(Dual* s) noexcept nogil:
-    """Gives up once it has cost about what Newton's method would.
+    """Gives up once it has cost about what another method would.
 
     It then undoes its work if that has left many more variables free, for each would cost a step.
     """
     cdef Py_ssize_t pair[2]
-    cdef Py_ssize_t i, _, before = 0, after = 0
-    for i in range(s.n):
-        before, s.saved[i] = before + is_free(s, i), s.coef[i]
-    for _ in range(10 * s.n + before * before // 4):
+    cdef Py_ssize_t i, _, before = count_free(s)
+    memcpy(s.saved, s.coef, 8 * s.n)
+    for _ in range(10 * s.n + min(before * before // 4, 20 * s.n)):
         if extremes(s, pair) <= s.tolerance:
             return True
         step_pair(s, pair[0])
-    for i in range(s.n):
-        after += is_free(s, i)
-    if 0 < 2 * before < after:
+    if 0 < 2 * before < count_free(s):
         for i in range(s.n):
             assign(s, i, s.saved[i])
-    elif after > 400:
-        for _ in range(after * after // 4):
-            if extremes(s, pair) <= s.tolerance:
-                return True
-            step_pair(s, pair[0])
     return False
 
 
-cdef vectorized solve(Dual* s, double* intercept, bint* converged) noexcept nogil:
-    """From any coef: first make it feasible, moving the free variables if they suffice."""
+cdef vectorized solve(Dual* s, double* intercept, bint* converged, bint* quit) noexcept nogil:
+    """From any coef: first make it feasible, moving the free variables if they suffice.
+
+    If `quit` is set it may give up, and otherwise clears it.
+    """
     cdef Py_ssize_t pair[2]
     cdef Py_ssize_t i, sweep
     cdef double excess = 0, before
@@ -267,9 +271,32 @@ cdef vectorized solve(Dual* s, double* intercept, bint* converged) noexcept nogi
                 assign(s, i, before - excess if fabs(excess) < fabs(before) else 0)
                 excess += s.coef[i] - before
     if s.n <= SMALL or not by_pairs(s):
+        if quit[0] and count_free(s) > s.n // 6:
+            return
         converged[0] &= by_newton(s)
+    quit[0] = False
     extremes(s, pair)
     intercept[0] = (s.first[pair[0]] - s.second[pair[1]]) / 2
+
+
+cdef int start_again(Dual* s, object restart) except -1 with gil:
+    cdef Py_ssize_t i
+    cdef const double[::1] start = restart(np.array([s.role[i] == 1 for i in range(s.n)]))
+    s.count = 0
+    for i in range(s.n):
+        s.sign[i] = 0
+        assign(s, i, start[i])
+    return 0
+
+
+cdef int settle(Dual* s, double* intercept, bint* converged, object restart) except -1 nogil:
+    cdef bint quit = s.n > LARGE
+    solve(s, intercept, converged, &quit)
+    if quit:
+        start_again(s, restart)
+        quit = False
+        solve(s, intercept, converged, &quit)
+    return 0
 
 
 cdef inline void copy(Dual* target, Dual* source) noexcept nogil:
@@ -283,8 +310,10 @@ cdef inline void copy(Dual* target, Dual* source) noexcept nogil:
 
 def cross_validate(const double[:, ::1] kernel, const double[::1] y, double cost, double epsilon,
                    double tolerance, const double[::1] start, const unsigned char[:, ::1] roles,
-                   double limit):
+                   double limit, restart):
     """Rows of `roles` are folds: 1 marks a training row and 2 a test row.
+
+    `restart` takes a mask of the training rows, and gives a coef that is nearly their solution.
 
     Gives each fold's mean squared error, or infinity once their sum has passed the limit; the coef
     of all rows and then of each fold; and whether all fits converged.
@@ -309,7 +338,7 @@ def cross_validate(const double[:, ::1] kernel, const double[::1] y, double cost
         memcpy(both[0].residual, &y[0], 8 * n)
         for i in range(n):
             assign(&both[0], i, start[i])
-        solve(&both[0], &whole, &converged)
+        settle(&both[0], &whole, &converged, restart)
         memcpy(&coefs[0, 0], both[0].coef, 8 * n)
         for i in range(n):
             pinned |= is_free(&both[0], i)
@@ -322,7 +351,7 @@ def cross_validate(const double[:, ::1] kernel, const double[::1] y, double cost
                 s = &both[1]
                 copy(s, &both[0])
                 s.role = &roles[fold, 0]
-                solve(s, &intercept, &converged)
+                settle(s, &intercept, &converged, restart)
             memcpy(&coefs[fold + 1, 0], s.coef, 8 * n)
             total, tested = 0, 0
             for i in range(n):

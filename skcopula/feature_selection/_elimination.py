@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
-from .._cython.svr import cross_validate
 from .._random import generator
 from .._typing import Array
 from ._sensitivity import rbf_sensitivities
+from ._solver import cross_validate
 from ._tuning import NAMES, Tuner, rbf_kernel
 
 

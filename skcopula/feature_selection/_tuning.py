@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 from sklearn.model_selection import ParameterGrid
 
-from .._cython.svr import cross_validate
 from .._parallel import run_tasks
 from .._parameter import Parameter
 from .._typing import Array
+from ._solver import cross_validate
 
 NAMES = ("C", "epsilon", "gamma")
 DEFAULT_GRID = {

@@ -16,7 +16,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from storage import reloaded
 
 from skcopula.exceptions import DataWarning
-from skcopula.feature_selection import SVRSensitivitySelector, sensitivity
+from skcopula.feature_selection import SVRSensitivitySelector, _solver, sensitivity
+from skcopula.feature_selection._elimination import Elimination
 
 GRID = {"C": [0.3, 30], "gamma": [0.05, 1], "epsilon": [0.03]}
 Selector = partial(SVRSensitivitySelector, GRID)
@@ -60,6 +61,22 @@ def test_any_point_has_the_error_of_libsvm(seed, d, cost, gamma, epsilon):
     scores = cross_validate(SVR(tol=1e-9, **point), X, y, cv=3, scoring="neg_mean_squared_error")
     # LIBSVM keeps its kernel in single precision.
     assert model.cv_results_["rmse"][0] ** 2 == pytest.approx(-scores["test_score"].mean(), 2e-3)
+
+
+def test_a_hard_problem_with_many_rows(monkeypatch, rng):
+    calls, solver = [], _solver.interior_point
+    monkeypatch.setattr(_solver, "interior_point", lambda *a: calls.append(1) or solver(*a))
+    X = minmax_scale(rng.random((560, 25)))
+    y = minmax_scale(X[:, 0] + 0.3 * rng.standard_normal(560))
+    point, split = {"C": 300, "gamma": 0.02, "epsilon": 0.02}, [np.split(np.arange(560), [520])]
+    model = SVRSensitivitySelector({k: [v] for k, v in point.items()}, split, 25)
+    monkeypatch.setattr(Elimination, "jackknife", lambda *_: 0)
+    scores = cross_validate(
+        SVR(tol=1e-5, **point), X, y, cv=split, scoring="neg_mean_squared_error"
+    )
+    error = model.fit(X, y).cv_results_["rmse"][0] ** 2
+    assert calls
+    assert error == pytest.approx(-scores["test_score"][0], 2e-3)
 
 
 def test_more_features_than_rows():
