@@ -6,7 +6,7 @@ import warnings
 from functools import partial
 
 import numpy as np
-from _timing import best_time
+from _timing import best_time, in_turns
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
@@ -50,11 +50,8 @@ def beta_draws() -> None:
         chosen = ranks[(600 * w[:, 0]).astype(int)]
         return stats.beta.ppf(w[:, 1:], chosen, 601 - chosen)
 
-    ours, peer = (
-        best_time(lambda: f.EmpiricalBeta(X).rvs(2**16, 0, True))[0],
-        best_time(by_scipy)[0],
-    )
-    print(f"quasi-random beta draws: {ours:.3f} s, SciPy {peer:.2f} s ({peer / ours:.0f}x)")
+    (ours, _), (peer, _) = in_turns(lambda: f.EmpiricalBeta(X).rvs(2**16, 0, True), by_scipy)
+    print(f"quasi-random beta draws: {ours:.3f} s, SciPy {peer:.2f} s ({peer / ours:.1f}x)")
 
 
 def figure_3() -> None:

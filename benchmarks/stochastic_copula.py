@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from _rlang import read_data
-from _timing import best_time
+from _timing import best_time, in_turns
 from scipy import optimize, sparse
 from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
@@ -26,17 +26,14 @@ def fits() -> None:
         ("gaussian", 1, scar.BivariateGaussianCopula),
         ("gumbel", 0, scar.GumbelCopula),
     ]:
-        series = make_stochastic_copula(25_000, family, mu=mu, phi=0.97, sigma=0.2, random_state=0)
+        series = make_stochastic_copula(2500, family, mu=mu, phi=0.97, sigma=0.2, random_state=0)
         U, model = (
-            pseudo_observations(series[0][:2500]),
+            pseudo_observations(series[0]),
             StochasticCopula(family, margins="uniform"),
         )
-        longer = best_time(partial(model.fit, series[0]))[0]
-        ours = best_time(partial(model.fit, U))[0]
-        peer, other = best_time(lambda U=U, theirs=theirs: theirs().fit(U), budget=8)
+        (ours, _), (peer, other) = in_turns(partial(model.fit, U), partial(theirs().fit, U))
         print(f"{family}: {ours:.3f} s, pyscarcopula {peer:.2f} s ({peer / ours:.1f}x)")
         print(f"  log-likelihood {model.loglik_:.2f}, theirs {other.log_likelihood:.2f}")
-        print(f"  ten times the rows take {longer / ours:.1f} times as long")
 
 
 def hedge_program(n: int = 10_000, d: int = 3, level: float = 0.95) -> None:

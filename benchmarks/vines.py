@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pyvinecopulib as pv
-from _timing import best_time
+from _timing import best_time, in_turns
 from sklearn import datasets
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
@@ -32,18 +32,24 @@ def factor_sample(n: int, d: int) -> np.ndarray:
 
 
 def vines() -> None:
-    U, model = factor_sample(2000, 10), c.VineCopula(c.CopulaSelector(FAMILIES), margins="uniform")
+    # pyvinecopulib also tries only the rotations with the sign of the data.
+    model = c.VineCopula(c.CopulaSelector(FAMILIES, rotations="by_sign"), margins="uniform")
+    U = factor_sample(2000, 10)
     controls = pv.FitControlsVinecop(
         family_set=[getattr(pv.families, NAMES.get(name, name)) for name in FAMILIES],
         parametric_method="mle",
         selection_criterion="aic",
     )
-    ours, fitted = best_time(partial(model.fit, U), budget=6)
-    peer, other = best_time(partial(pv.Vinecop.from_data, U, controls=controls), budget=12)
+    (ours, fitted), (peer, other) = in_turns(
+        partial(model.fit, U), partial(pv.Vinecop.from_data, U, controls=controls)
+    )
     print(f"vine, d = 10: {ours:.2f} s, pyvinecopulib {peer:.2f} s ({peer / ours:.1f}x)")
     print(f"  AIC {fitted.aic(U):.1f}, theirs {other.aic(U):.1f}")
+
+
+def large_vine() -> None:
     U, start = factor_sample(2000, 100), time.perf_counter()
-    model.fit(U)
+    c.VineCopula(c.CopulaSelector(FAMILIES, rotations="by_sign"), margins="uniform").fit(U)
     print(f"vine, d = 100: {time.perf_counter() - start:.0f} s")
 
 
@@ -89,5 +95,5 @@ def prediction() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        for study in (vines, skewed, prediction):
+        for study in (vines, large_vine, skewed, prediction):
             study()

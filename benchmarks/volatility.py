@@ -1,7 +1,6 @@
-"""Stochastic volatility on one thread: speed beside R's stochvol, scaling, the Nikkei tables."""
+"""Stochastic volatility on one thread: speed beside R's stochvol, and the Nikkei tables."""
 
 import time
-import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -10,7 +9,6 @@ from _rlang import read_data, run_r
 from _timing import best_time
 from threadpoolctl import threadpool_limits
 
-from skcopula.datasets import make_stochastic_volatility
 from skcopula.timeseries import RealizedSV, StochasticVolatility
 
 STOCHVOL = """
@@ -43,15 +41,6 @@ def against_stochvol() -> None:
             print(f"  stochvol: {theirs:.1f} ({rate / theirs:.0f}x); 10,000 draws {draws:.0f} s")
 
 
-def scaling() -> None:
-    for n in (10**4, 10**5):
-        X = make_stochastic_volatility(n, random_state=0)[0]
-        tracemalloc.start()
-        seconds = best_time(partial(StochasticVolatility(method="ml").fit, X))[0]
-        print(f"ml, n = {n}: {seconds:.1f} s, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
-        tracemalloc.stop()
-
-
 def tables() -> None:
     for estimator, X in ((StochasticVolatility, nikkei()[["ret"]]), (RealizedSV, nikkei())):
         for errors in ("normal", "t", "gh_skew_t"):
@@ -65,5 +54,4 @@ def tables() -> None:
 if __name__ == "__main__":
     with threadpool_limits(1):
         against_stochvol()
-        scaling()
         tables()

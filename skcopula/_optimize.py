@@ -1,11 +1,12 @@
 """Maximise a mean log-likelihood over a box, given its gradient."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, minimize
+from scipy.optimize import minimize
 
 from ._typing import Array
 
@@ -31,53 +32,53 @@ def maximize(objective: Objective, start: Array, bounds: Array, max_iter: int) -
     return _quasi_newton(objective, start, bounds, max_iter)
 
 
-class _Infeasible(Exception):
-    pass
-
-
-def _call(x: float, function: Callable[[float], float]) -> float:
-    return function(x)
+class _Probe(NamedTuple):
+    x: float
+    value: float
+    slope: float
 
 
 def _along_a_line(objective: Objective, x: float, bounds: Array, max_iter: int) -> Maximum | None:
     """Bracket the zero of the derivative and solve for it. None if an infeasible point is met.
 
-    That takes about five evaluations, half as many as a search that compares values.
+    Cubics through the last two values and slopes get there in about four evaluations.
     """
-
-    @cache
-    def evaluate(x: float) -> tuple[float, float]:
+    (low, high), x = bounds.tolist(), float(x)
+    below, above, moves = -math.inf, math.inf, [math.inf] * 2
+    before: _Probe | None = None
+    for used in range(1, max_iter + 2):
         value, gradient = objective(np.array([x]))
-        if not np.isfinite(value + gradient[0]):
-            raise _Infeasible
-        return value, gradient[0]
+        here = _Probe(x, float(value), float(gradient[0]))
+        if not math.isfinite(here.value + here.slope):
+            return None
+        below, above = (x, above) if here.slope > 0 else (below, x)
+        step = math.nan if before is None else _to_the_peak(before, here)
+        if math.isfinite(above - below):
+            if not (below <= x + step <= above and abs(step) < moves[-2] / 2):
+                step = (below + above) / 2 - x
+        else:
+            reach = 0.05 if before is None else 4 * max(moves[-1], 0.01)
+            step = math.copysign(
+                min(abs(step), reach) if step * here.slope > 0 else reach, here.slope
+            )
+        x, before = min(max(x + step, low), high), here
+        moves.append(abs(x - here.x))
+        if here.slope == 0 or moves[-1] < 1e-8:
+            return Maximum(np.array([here.x]), here.value, used, True)
+    return Maximum(np.array([here.x]), here.value, max_iter, False)
 
-    def slope(x: float) -> float:
-        return evaluate(float(x))[1]
 
-    def result(x: float, converged: bool) -> Maximum:
-        return Maximum(
-            np.array([x]), evaluate(float(x))[0], evaluate.cache_info().misses, converged
-        )
-
-    try:
-        uphill, step = np.sign(slope(x)), 0.05
-        for used in range(max_iter):
-            ahead = min(max(x + uphill * step, bounds[0]), bounds[1])
-            if ahead == x:
-                return result(x, True)
-            if uphill * slope(ahead) <= 0:
-                # brentq ties its function into a reference cycle, which would keep the data alive
-                # until the next garbage collection. Its arguments are released at once.
-                options = {"xtol": 1e-8, "maxiter": max_iter - used, "full_output": True}
-                root, report = brentq(_call, x, ahead, (slope,), disp=False, **options)
-                return result(root, report.converged)
-            # Aim a little past where the secant crosses zero.
-            fall = slope(x) / slope(ahead) - 1
-            x, step = ahead, step * (min(4, max(0.01, 1.3 / fall)) if fall > 0 else 4)
-        return result(x, False)
-    except _Infeasible:
-        return None
+def _to_the_peak(before: _Probe, here: _Probe) -> float:
+    """The step from here to the top of the cubic through both; NaN if it has none."""
+    span = here.x - before.x
+    bend, twist = (here.slope - before.slope) / span, 0.0
+    if abs(span) > 1e-3:  # any closer, and the values differ by little more than their rounding
+        twist = 3 * (here.slope + before.slope - 2 * (here.value - before.value) / span) / span**2
+        bend += twist * span
+    square = bend * bend - 4 * twist * here.slope
+    if square < 0 or math.sqrt(square) <= bend:
+        return math.nan
+    return 2 * here.slope / (math.sqrt(square) - bend)
 
 
 def _quasi_newton(objective: Objective, x: Array, bounds: Array, max_iter: int) -> Maximum:

@@ -65,7 +65,11 @@ def read_columns(
         "ensure_min_samples": min_rows,
         "ensure_min_features": min_columns,
     }
-    if estimator is None:
+    if _is_plain(X, estimator, reset, min_rows, min_columns):
+        table = X
+        if estimator is not None:
+            estimator.n_features_in_ = X.shape[1]
+    elif estimator is None:
         table = check_array(X, input_name=name, **options)
     else:
         table = validate_data(estimator, X, reset=reset, **options)
@@ -76,6 +80,19 @@ def read_columns(
         j, row = np.argwhere(~finite)[0]
         raise ValueError(_missing(name, column_labels(X, len(columns))[j], row, columns[j, row]))
     return columns
+
+
+def _is_plain(X: Table, estimator: Any, reset: bool, min_rows: int, min_columns: int) -> bool:
+    """Whether scikit-learn's checks would pass X as it is. A vine would spend a tenth on them."""
+    return (
+        type(X) is np.ndarray
+        and X.dtype == np.float64
+        and X.ndim == 2
+        and len(X) >= min_rows
+        and X.shape[1] >= min_columns
+        and not hasattr(estimator, "feature_names_in_")
+        and (reset or X.shape[1] == getattr(estimator, "n_features_in_", None))
+    )
 
 
 def read_target(y: Any, estimator: Any, n: int) -> Array:

@@ -26,16 +26,17 @@ cdef vectorized tail_block(const double* v, double* out, Py_ssize_t stride, Py_s
                            Py_ssize_t size, const double* parameters) noexcept nogil:
     cdef double values[NODES]
     cdef double slopes[NODES]
-    cdef double df = parameters[0], length, step, l, part, integral
+    cdef double df = parameters[0], over_df = 1 / df, length, step, l, part, ratio, integral
     cdef Py_ssize_t i, k
     for i in range(size):
         length = sqrt(v[i] * v[i] + 76) - v[i]  # the integrand falls by exp(-38) over it
         for k in range(NODES):
             step = length * nodes[k]
-            l = (v[i] + step) * (v[i] + step) / df
+            l = (v[i] + step) * (v[i] + step) * over_df
             part = -expm1(-l)
-            values[k] = exp(-step * (v[i] + 0.5 * step)) * sqrt(l / part)
-            slopes[k] = values[k] * (l * (1 - part) / part - 1)
+            ratio = l / part
+            values[k] = exp(-step * (v[i] + 0.5 * step)) * sqrt(ratio)
+            slopes[k] = values[k] * (ratio * (1 - part) - 1)
         integral = dot(values, weights, NODES)
         l = fmax(v[i] * v[i] / df, 1e-300)
         out[i] = log(length * integral) - 0.5 * v[i] * v[i]

@@ -44,10 +44,11 @@ class CopulaSelector(Delegating):
     criterion : {"aic", "bic", "cv", "tail"}, default="aic"
         "cv" is the mean log density of held-out rows, with the margins learned in each fold.
         "tail" is the root mean square gap to the sample's tail dependence at `level`.
-    rotations : sequence of {0, 90, 180, 270}, optional
+    rotations : sequence of {0, 90, 180, 270}, or "by_sign", optional
         The rotations tried for a family given by name: by default all four in two dimensions, and
         0 and 180 in more. A family that they would only repeat, such as the Gaussian, is fitted
-        once.
+        once. "by_sign" tries 90 and 270 if two columns are negatively correlated, and otherwise 0
+        and 180.
     margins : str, distribution, list, dict or MarginalTransformer, default="empirical"
         See `MarginalTransformer`. With "uniform", X is already on the unit cube.
     cv : int or splitter, default=5
@@ -91,7 +92,7 @@ class CopulaSelector(Delegating):
         families: Sequence[Any] | None = None,
         criterion: str = "aic",
         *,
-        rotations: Sequence[int] | None = None,
+        rotations: Sequence[int] | str | None = None,
         margins: Any = "empirical",
         cv: Any = 5,
         level: float = 0.95,
@@ -125,7 +126,7 @@ class CopulaSelector(Delegating):
 
     def _fit_copula(self, sample: Sample) -> list[Warning]:
         check_choice("criterion", self.criterion, _CRITERIA)
-        candidates = self._candidates(sample.points.dim)
+        candidates = self._candidates(sample.points)
         folds = self._folds(sample) if self.criterion == "cv" else None
         by_tail = self.criterion == "tail"
         target = TailTarget.of(sample.points, self.level, self.tail) if by_tail else None
@@ -151,14 +152,11 @@ class CopulaSelector(Delegating):
             ]
         return best.notes
 
-    def _candidates(self, dim: int) -> list[CopulaEstimator]:
+    def _candidates(self, points: Points) -> list[CopulaEstimator]:
+        dim, chosen = points.dim, self._rotations(points)
         families = DEFAULT_FAMILIES if self.families is None else self.families
         if not isinstance(families, Sequence | np.ndarray) or len(families) == 0:
             raise ValueError(f"families must be a list with at least one item; got {families!r}.")
-        if self.rotations is not None and not (
-            np.ndim(self.rotations) == 1 and len(self.rotations)
-        ):
-            raise ValueError(f"rotations must be a list such as [0, 180]; got {self.rotations!r}.")
         candidates = []
         for item in [families] if isinstance(families, str) else families:
             if isinstance(item, CopulaEstimator):
@@ -172,14 +170,26 @@ class CopulaSelector(Delegating):
             rotations: Sequence[Any] = family._distinct_rotations(family._check_dim(dim))
             if paired:
                 rotations = (item[1],)
-            elif self.rotations is not None and len(rotations) > 1:
-                rotations = tuple(self.rotations)
+            elif chosen is not None and len(rotations) > 1:
+                rotations = chosen
             for rotation in rotations:
                 check_choice("rotation", rotation, ROTATIONS)
                 candidates.append(ParametricCopula(name, rotation=rotation))
         for candidate in candidates:
             candidate.margins = clone(self.margins, safe=False)
         return candidates
+
+    def _rotations(self, points: Points) -> tuple[int, ...] | None:
+        if self.rotations is None:
+            return None
+        if isinstance(self.rotations, str) and self.rotations == "by_sign":
+            negative = points.dim == 2 and np.cov(points.u)[0, 1] < 0
+            return (90, 270) if negative else (0, 180)
+        if not (np.ndim(self.rotations) == 1 and len(self.rotations)):
+            raise ValueError(
+                f'rotations must be "by_sign" or a list such as [0, 180]; got {self.rotations!r}.'
+            )
+        return tuple(np.asarray(self.rotations).tolist())
 
     def _folds(self, sample: Sample) -> list[tuple[Sample, Points]]:
         from sklearn.model_selection import KFold, check_cv

@@ -35,7 +35,8 @@ class VineCopula(CopulaEstimator):
     Parameters
     ----------
     pair : estimator or dict, optional
-        Cloned for each edge; by default `CopulaSelector()`. A dict gives an estimator for each pair
+        Cloned for each edge; by default `CopulaSelector(rotations="by_sign")`.
+        A dict gives an estimator for each pair
         of columns, such as `("a", "b")`; its key None, or else the default, serves the rest.
         The estimator needs `fit`, `score_samples` and `copula_`. One whose copula varies over the
         rows also needs `hfunc`, `hinv` and `next_copula`.
@@ -166,7 +167,10 @@ class VineCopula(CopulaEstimator):
     def _read_pairs(self, names: list[Any]) -> Callable[[Edge], Any]:
         given = dict(self.pair) if isinstance(self.pair, Mapping) else {None: self.pair}
         default = given.pop(None, None)
-        default, chosen = on_cube(CopulaSelector() if default is None else default), {}
+        default, chosen = (
+            on_cube(CopulaSelector(rotations="by_sign") if default is None else default),
+            {},
+        )
         for key, estimator in given.items():
             if len(columns := frozenset(column_positions("pair", key, names))) != 2:
                 raise ValueError(f"A key of pair must be two columns, or None; got {key!r}.")

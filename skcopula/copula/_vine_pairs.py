@@ -49,4 +49,7 @@ def fit_edge(
         raise ValueError(f"A fitted pair must have copula_, but {estimator!r} has none.")
     outputs = [conditional(estimator, first, second, given) for given in sides]
     notes = [w.message for w in caught if isinstance(w.message, Warning)]
-    return estimator, float(np.sum(estimator.score_samples(U))), notes, outputs
+    loglik = (
+        estimator.loglik_ if hasattr(estimator, "loglik_") else estimator.score_samples(U).sum()
+    )
+    return estimator, float(loglik), notes, outputs

@@ -8,6 +8,8 @@ v of `_cython.student`. Variables here are y = x / sqrt(df), and a = v / sqrt(df
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import lu_factor
+from scipy.linalg.lapack import dgetrs
 from scipy.special import log_ndtr
 
 from .._cython import student
@@ -15,7 +17,7 @@ from .._points import Points
 from .._typing import Array
 
 _NODES = np.polynomial.chebyshev.chebpts1(student.PIECE_TERMS)
-_POWERS = np.vander(_NODES, increasing=True)
+_POWERS = lu_factor(np.vander(_NODES, increasing=True))
 _LAST = 39.0  # beyond this score, a tail probability is no longer a float
 
 
@@ -25,7 +27,7 @@ def _grid(pieces: int, width: float) -> Array:
 
 
 def _table(values: Array, width: float) -> Array:
-    coefficients = np.linalg.solve(_POWERS, values.reshape(-1, len(_NODES)).T).T
+    coefficients = dgetrs(*_POWERS, values.reshape(-1, len(_NODES)).T)[0].T
     return np.concatenate([[1 / width, len(coefficients)], coefficients.ravel()])
 
 
@@ -42,12 +44,25 @@ def compressed_quantiles(z: Array, df: float) -> Array:
     return student.quantile(z, _quantile_tables(float(df), pieces, width))
 
 
+def _first_guess(z: Array, df: float) -> Array:
+    """Of v: Hill's (1970) expansion, inverted; or where that diverges, a damped first term."""
+    square, a = z * z, df - 0.5
+    if a < 2 or square[-1] > 5 * a:
+        return z * (1 + 1 / (4 * df + 2 * square / 3 + 0.5))
+    b, w = 48 * a * a, z
+    for _ in range(2):
+        square = w * w
+        second = (((4 * square + 33) * square + 240) * square + 855) / (
+            10 * b + 8 * square**2 + 1000
+        )
+        w = z / (1 + (square + 3 - second) / b)
+    return w * np.sqrt(df / a)
+
+
 @lru_cache(maxsize=32)
 def _quantile_tables(df: float, pieces: int, width: float) -> Array:
     nodes = _grid(pieces, width)
-    target = log_ndtr(-nodes)
-    # The first term of Fisher's expansion in 1 / df, damped where z^2 outgrows df.
-    v = nodes * (1 + 1 / (4 * df + 2 * nodes**2 / 3 + 0.5))
+    target, v = log_ndtr(-nodes), _first_guess(nodes, df)
     for _ in range(30):
         value, by_v, by_df = _log_tail(v, df)
         # Halley's step. The bend is the second derivative over the first.

@@ -63,7 +63,7 @@ class CellMixture(Copula):
         # Morohosi's method: one coordinate picks the component, and the others the point in it.
         w = uniforms(self.dim + 1, n, rng, qmc)
         picked = self._pick(w[0])
-        first, stop = self._first[:, picked], self._stop[:, picked]
+        first, stop = self._first.take(picked, axis=1), self._stop.take(picked, axis=1)
         offset = w[1:] * (stop - first)
         whole = np.minimum(np.floor(offset), stop - first - 1)
         return self._place(first + whole, offset - whole, None if qmc else rng)

@@ -11,6 +11,7 @@ from numpy.polynomial import chebyshev
 from scipy.special import betainccinv, betaincinv, expit, ndtr, ndtri
 
 from .._chunks import chunks
+from .._cython.chebyshev import evaluate
 from .._typing import Array
 
 _TERMS, _REACH, _TABULATED = 40, 5.0, 100_000
@@ -46,15 +47,13 @@ def order_quantiles(n: int, ranks: Array, w: Array) -> Array:
     """The w-quantile of the rank-th smallest of n uniforms. Both arguments are vectors."""
     sign = np.where(2 * ranks > n + 1, -1, 1)
     lower, z = np.minimum(ranks, n + 1 - ranks), sign * ndtri(w) / _REACH
-    result, terms = np.empty_like(w), np.empty((_TERMS, 2048))
-    for part in chunks(len(w), 1, terms.shape[1]):
-        rows = _table(n)[lower[part] - 1] if n <= _TABULATED else _coefficients(n, lower[part])
-        basis, twice = terms[:, : len(rows)], 2 * np.clip(z[part], -1, 1)
-        basis[0], basis[1] = 1, twice / 2
-        for k in range(2, _TERMS):
-            np.multiply(basis[k - 1], twice, out=basis[k])
-            basis[k] -= basis[k - 2]
-        result[part] = expit(sign[part] * np.einsum("ik,ki->i", rows, basis))
+    result = np.empty_like(w)
+    for part in chunks(len(w), 1, 2**14):
+        if n <= _TABULATED:
+            table, rows = _table(n), lower[part] - 1
+        else:
+            table, rows = _coefficients(n, lower[part]), np.arange(len(lower[part]))
+        result[part] = expit(sign[part] * evaluate(table, rows, np.clip(z[part], -1, 1)))
     far = np.abs(z) > 1
     result[far] = betaincinv(ranks[far], n + 1 - ranks[far], w[far])
     return result

@@ -10,7 +10,6 @@ from .._parameter import Parameter
 from .._points import Points
 from .._typing import Array, Params
 from .._validation import check_between, check_count
-from ..dependence._correlation import pearson_matrix
 from ._base import Copula, quiet
 from ._rotated import ROTATIONS
 
@@ -46,8 +45,11 @@ class ParametricFamily(Copula):
     @classmethod
     def _guess(cls, points: Points, features: Any) -> Params:
         """Start values for a search."""
-        rho = pearson_matrix(points.u)[np.tril_indices(points.dim, -1)].mean()
-        tau = 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi * rho / 6), -0.999, 0.999))
+        # The variance of a sum of d equally spread variables gives their mean correlation.
+        u = points.u[:, :: 1 + points.n // 20_000]
+        u = u - u.mean(axis=1, keepdims=True)
+        rho = (np.sum(u.sum(axis=0) ** 2) / max(np.sum(u * u), 1e-300) - 1) / (points.dim - 1)
+        tau = 2 / np.pi * np.arcsin(min(max(2 * np.sin(np.pi * rho / 6), -0.999), 0.999))
         return cls._near_tau(tau)
 
     @classmethod

@@ -54,6 +54,7 @@ CALLS = {
     "as queries": lambda U: [kind(REFERENCE).cdf(U) for kind in (f.Empirical, f.EmpiricalBeta)],
     "sweep": lambda U: f.Empirical(U[:, :2]).cdf(U[:, :2]),
     "beta": lambda U: f.EmpiricalBeta(U).inverse_rosenblatt(U),
+    "beta draws": lambda U: f.EmpiricalBeta(U).rvs(len(U) - 1, 0, qmc=True),
     "kernel margins": lambda U: MarginalTransformer("kde").fit_transform(U),
     "symmetry": lambda U: inference.radial_symmetry_test(U, 10, 0).null_distribution,
     "garch": lambda U: timeseries.GARCHFilter().fit(REFERENCE[:, :1] - 0.5).transform(U[:, :1]),

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
+from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 from skcopula import families as f
@@ -54,8 +55,9 @@ def test_full_likelihood_matches_a_simplex_search():
 )
 def test_standard_errors_match_the_spread_of_estimates(method, margins):
     model = CopulaDensity(ParametricCopula("clayton"), margins, method)
-    estimates = [list(model.fit(clayton_data(1000, seed)).params_.values()) for seed in range(120)]
-    errors = [list(model.fit(clayton_data(1000, s)).standard_errors().values()) for s in range(10)]
+    fits = [clone(model).fit(clayton_data(400, seed)) for seed in range(120)]
+    estimates = [list(fit.params_.values()) for fit in fits]
+    errors = [list(fit.standard_errors().values()) for fit in fits[:10]]
     assert_allclose(np.mean(errors, axis=0), np.std(estimates, axis=0), rtol=0.2)
 
 

@@ -107,7 +107,7 @@ def test_a_failed_candidate_is_reported():
         ({"families": ["bb7"]}, "two variables"),
         ({"families": [EmpiricalCopula()]}, 'Use criterion="cv"'),
         ({"rotations": [45]}, "rotation must be one of"),
-        ({"rotations": 180}, "rotations must be a list"),
+        ({"rotations": 180}, "rotations must be .* a list"),
         ({"criterion": "tail", "level": 0.99}, "Lower the level"),
         ({"criterion": "tail", "tail": "left"}, "tail must be one of"),
     ],
@@ -115,3 +115,11 @@ def test_a_failed_candidate_is_reported():
 def test_bad_arguments_are_named(rng, arguments, message):
     with pytest.raises(ValueError, match=message):
         CopulaSelector(**arguments).fit(rng.normal(size=(200, 3)))
+
+
+@pytest.mark.parametrize(("truth", "tried"), [(180, {0, 180}), (90, {90, 270})])
+def test_rotations_by_sign(truth, tried):
+    X = f.Rotated(f.Gumbel(2), truth).rvs(400, random_state=0)
+    model = CopulaSelector(["gumbel", "clayton"], rotations="by_sign").fit(X)
+    assert set(model.results_["rotation"]) == tried
+    assert model.copula_ == CopulaSelector(["gumbel", "clayton"]).fit(X).copula_

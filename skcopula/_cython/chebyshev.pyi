@@ -1,0 +1,3 @@
+from .._typing import Array
+
+def evaluate(table: Array, rows: Array, x: Array) -> Array: ...
