@@ -146,3 +146,21 @@ def sweep_sums(const int32_t[::1] order, const int32_t[::1] second_slot,
             sum_part(&order[0], &second_slot[0], n, &reach[0, 0], &queries[0], m, &weights[0, 0],
                      width, &tree[0, 0], &out[0, 0])
     return out.base
+
+
+cdef vectorized run_totals(const int32_t* order, Py_ssize_t n, const double* weights,
+                           Py_ssize_t width, double* out) noexcept nogil:
+    cdef Py_ssize_t i, b
+    for i in range(n):
+        for b in range(width):
+            out[(i + 1) * width + b] = out[i * width + b] + weights[order[i] * width + b]
+
+
+def running_sums(const int32_t[::1] order, const double[:, ::1] weights):
+    """Row i is the sum of the first i rows of weights, taken in this order."""
+    cdef Py_ssize_t n = order.shape[0], width = weights.shape[1]
+    cdef double[:, ::1] out = np.zeros((n + 1, width))
+    if n and width:
+        with nogil:
+            run_totals(&order[0], n, &weights[0, 0], width, &out[0, 0])
+    return out.base

@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.string cimport memcpy, memset
 
-from .vecmath cimport dot, exp, fmax, fmin, log, vectorized
+from .vecmath cimport add_four, dot, exp, fmax, fmin, log, vectorized
 
 cdef enum:
     ORDER = 8
@@ -108,6 +108,36 @@ def interpolation_matrix(const double[::1] positions, Py_ssize_t size):
     for i in range(positions.shape[0]):
         start = lagrange(positions[i], size, weights)
         memcpy(&out[i, start], weights, 8 * ORDER)
+    return out.base
+
+
+cdef vectorized spread(const double* values, Py_ssize_t rows, Py_ssize_t size,
+                       const double* matrix, const Py_ssize_t* band, Py_ssize_t nodes,
+                       double* out) noexcept nogil:
+    cdef double sums[16]  # four rows by four nodes, which stay in registers
+    cdef const double* source[4]
+    cdef Py_ssize_t t, group, r, j, k
+    for t in range(0, rows, 4):
+        for r in range(4):
+            source[r] = values + min(t + r, rows - 1) * size
+        for group in range(nodes // 4):
+            for k in range(16):
+                sums[k] = 0
+            for j in range(band[2 * group], band[2 * group + 1]):
+                for r in range(4):
+                    add_four(sums + 4 * r, source[r][j], matrix + j * nodes + 4 * group)
+            for r in range(4):
+                memcpy(out + min(t + r, rows - 1) * nodes + 4 * group, sums + 4 * r, 32)
+
+
+def banded_product(const double[:, ::1] values, const double[:, ::1] matrix,
+                   const Py_ssize_t[:, ::1] band):
+    """values @ matrix. Each four columns of the matrix are zero outside their band of rows."""
+    cdef double[:, ::1] out = np.empty((values.shape[0], matrix.shape[1]))
+    if out.shape[0]:
+        with nogil:
+            spread(&values[0, 0], values.shape[0], values.shape[1], &matrix[0, 0], &band[0, 0],
+                   matrix.shape[1], &out[0, 0])
     return out.base
 
 

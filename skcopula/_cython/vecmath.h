@@ -97,6 +97,11 @@ SK_INLINE double sk_dot(const double *a, const double *b, int64_t n) {
     return total;
 }
 
+SK_INLINE void sk_add_four(double *sums, double factor, const double *x) {
+#pragma omp simd
+    for (int k = 0; k < 4; k++) sums[k] += factor * x[k];
+}
+
 SK_INLINE int sk_popcount(uint64_t word) {
 #if defined(__GNUC__)
     return __builtin_popcountll(word);

@@ -12,6 +12,7 @@ cdef extern from "vecmath.h" nogil:
     double fmax "sk_max" (double, double) noexcept
     double fmin "sk_min" (double, double) noexcept
     double dot "sk_dot" (const double*, const double*, int64_t) noexcept
+    void add_four "sk_add_four" (double* sums, double factor, const double* x) noexcept
     uint64_t bits "sk_bits" (double) noexcept
     int popcount "sk_popcount" (uint64_t) noexcept
     void prefetch "sk_prefetch" (const void*) noexcept

@@ -59,8 +59,8 @@ def sum_below(columns: Array, queries: Array, weights: Array) -> Array:
     """For each query, the sum of the (n, k) weights of the observations <= it, as (m, k)."""
     (d, n), m = columns.shape, queries.shape[1]
     if d == 1:
-        data, totals = _Sorted(columns), np.zeros((n + 1, weights.shape[1]))
-        np.cumsum(weights[data.order[0]], axis=0, out=totals[1:])
+        data = _Sorted(columns)
+        totals = dominance.running_sums(data.order[0], np.ascontiguousarray(weights))
         return totals[np.searchsorted(data.ascending[0], queries[0], side="right")]
     if d == 2 and n and m:
         data = _Sorted(columns)

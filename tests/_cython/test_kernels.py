@@ -13,11 +13,12 @@ from scipy.special import logsumexp
 from threadpoolctl import threadpool_limits
 
 from skcopula import families as f
-from skcopula._cython import elementary, kernel_density, products, sorting, threads
+from skcopula._cython import elementary, kernel_density, lattice, products, sorting, threads
 from skcopula._points import Points
 from skcopula.copula import ParametricCopula
 from skcopula.dependence import kendall_tau, pseudo_observations, spearman_rho
 from skcopula.distributions import _student
+from skcopula.timeseries._driven import band
 
 
 def test_logarithm_over_all_floats(rng):
@@ -107,3 +108,14 @@ def test_a_forked_child_does_not_hang(rng):
     expected = kendall_tau(X)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_array_equal(pool.apply_async(kendall_tau, (X,)).get(timeout=60), expected)
+
+
+@pytest.mark.parametrize("rows", [0, 1, 4, 7])
+def test_a_banded_product_interpolates_polynomials(rng, rows):
+    positions = np.sort(rng.uniform(0, 29, 12))
+    matrix = lattice.interpolation_matrix(positions, 30)
+    used = band(matrix.reshape(3, 4, 30).any(axis=1), 1)
+    polynomials = rng.normal(size=(8, rows))
+    table = np.polynomial.polynomial.polyval(np.arange(30) / 29, polynomials)
+    expected = np.polynomial.polynomial.polyval(positions / 29, polynomials)
+    assert_allclose(lattice.banded_product(table, matrix.T.copy(), used), expected, atol=1e-13)
