@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.special import poch
+from scipy.special import poch, stdtr
 
 from .._cython import gig
 from .._cython.volatility import TABLE_REACH, TABLE_STEP
@@ -28,6 +28,8 @@ class Errors(ABC):
 
 
 class Normal(Errors):
+    downside = 0.5  # the share of the variance that lies below 0
+
     def logpdf(self, z: Array) -> Array:
         return -(z * z + np.log(2 * np.pi)) / 2
 
@@ -68,6 +70,18 @@ class Hansen(Errors):
         tail = np.where(upper, points.ubar, points.u) / half
         y = quantiles(Points.from_tail(tail.reshape(1, -1), upper.reshape(1, -1)), self.df)
         return (y.reshape(half.shape) * half * np.sqrt(self.df - 2) - self.shift) / self.stretch
+
+    @property
+    def downside(self) -> float:
+        # The longer tail starts within the wider half, so it needs one half's partial moments.
+        df, half = self.df, 1 + abs(self.skew)
+        scale = half * np.sqrt(df - 2)
+        end = -abs(self.shift) / scale
+        mass = stdtr(df, end * np.sqrt(df))
+        first = -self.peak * np.sqrt(df - 2) * (1 + end**2) ** ((1 - df) / 2) / (df - 1)
+        second = ((df - 1) * end * first + mass) / (df - 2)
+        longer = half * (scale / self.stretch) ** 2 * (second - 2 * end * first + end**2 * mass)
+        return longer if self.skew < 0 else 1 - longer
 
 
 class Hyperbolic(Errors):

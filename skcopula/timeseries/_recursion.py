@@ -12,9 +12,8 @@ from .._points import Points
 from .._random import generator, uniforms
 from .._typing import Array, Params, Seed, Table
 from .._validation import check_count
-from ..families._quadrature import NODES, WEIGHTS
 from ._base import Process, SeriesModel
-from ._errors import Errors, Hansen, Normal
+from ._errors import Hansen, Normal
 from ._predictive import Predictive
 
 _NONE = np.empty(0)
@@ -28,7 +27,7 @@ class Recursion(Process):
     def __init__(self, fit: Params, exponential: bool = False) -> None:
         self.fit, self.params, self.exponential = fit, fit["params"], exponential
         df, skew = self.params.get("df"), self.params.get("skew", 0.0)
-        self.errors: Errors = Normal() if df is None else Hansen(df, skew)
+        self.errors: Normal | Hansen = Normal() if df is None else Hansen(df, skew)
 
     def _vector(self, name: str) -> Array:
         return np.atleast_1d(self.params.get(name, _NONE))
@@ -91,7 +90,6 @@ class Recursion(Process):
 
     def _variances(self, residuals: Array, scales: Array, steps: int) -> Array:
         """The expected GARCH or GJR variances of the coming rows."""
-        downside = WEIGHTS @ np.minimum(self.errors.quantile(NODES), 0) ** 2
         lags = max(len(self._vector(name)) for name in ("alpha", "beta"))
         start = np.tile(self.fit["start_variance"] * np.array([1, 0.5, 1]), (lags, 1))
         known = np.column_stack([residuals**2, np.minimum(residuals, 0) ** 2, scales**2])
@@ -100,7 +98,7 @@ class Recursion(Process):
         weights = np.column_stack([np.pad(v, (0, lags - len(v)))[::-1] for v in vectors])
         for _ in range(steps):
             variance = self.params["omega"] + (weights * terms[-lags:]).sum()
-            terms = np.vstack([terms, variance * np.array([1, downside, 1])])
+            terms = np.vstack([terms, variance * np.array([1, self.errors.downside, 1])])
         return terms[lags:, 2]
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
+from arch.univariate import SkewStudent
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 from sklearn.pipeline import make_pipeline
@@ -13,6 +14,7 @@ from skcopula.datasets import load_market_returns
 from skcopula.exceptions import DataWarning
 from skcopula.families import Frank, Gaussian
 from skcopula.timeseries import ARFilter, ARMAFilter, GARCHFilter
+from skcopula.timeseries._errors import Hansen
 
 
 @pytest.fixture
@@ -89,12 +91,22 @@ def test_garch_matches_arch(volatility, errors, options):
     steps = 1 if volatility == "egarch" else 5
     ours, expected = model.forecast(steps), same.forecast(horizon=steps)
     assert_allclose(ours.mean, expected.mean.iloc[-1])
-    # arch takes a skewed error's squares to be equal on its two sides.
-    assert_allclose(
-        ours.volatility**2, expected.variance.iloc[-1], 0.03 if "skew" in errors else 1e-7
-    )
+    variances = expected.variance.iloc[-1]
+    if "skew" in errors:  # arch takes a skewed error's squares to be equal on its two sides
+        p, below = model.params_, theirs.distribution.partial_moment(2, 0, shape)
+        inputs = np.r_[variances.iloc[0], [p["omega"]] * 4]
+        shocks = signal.lfilter([1], [1, -p["alpha"] - p["gamma"] * below - p["beta"]], inputs)
+        variances = signal.lfilter([1], [1, -(p["ar"][0] ** 2)], shocks)
+    assert_allclose(ours.volatility**2, variances)
     var = -ours.mean[0] - ours.volatility[0] * theirs.distribution.ppf(0.01, shape)
     assert ours.value_at_risk[0] == pytest.approx(var)
+
+
+@pytest.mark.parametrize("df", [2.1, 5, 300])
+@pytest.mark.parametrize("skew", [-0.9, 0, 0.3])
+def test_the_downside_variance_matches_arch(df, skew):
+    expected = SkewStudent().partial_moment(2, 0, [df, skew])
+    assert Hansen(df, skew).downside == pytest.approx(expected, 1e-10)
 
 
 def test_garch_forecasts_match_simulated_paths(rng):
