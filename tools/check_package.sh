@@ -25,7 +25,8 @@ case "${1:-}" in
         floors='import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]
 print(*(d.replace(">=", "==") for d in p["dependencies"] + p["optional-dependencies"]["dask"]))'
         read -ra targets <<<"$("$python" -c "$floors")"
-        build && targets+=("$(echo "$work"/dist/*.whl)[test]")
+        # Later ones warn of the old matplotlib and scikit-learn, and the tests forbid warnings.
+        build && targets+=("$(echo "$work"/dist/*.whl)[test]" "pyparsing<3.3" "pytest<9")
         ;;
     *) echo "Usage: $0 sdist|wheel|git|lowest" >&2 && exit 2 ;;
 esac
@@ -36,6 +37,8 @@ unset PYTHONPATH
 test -f env/lib/*/site-packages/skcopula/py.typed
 "$python" "$root/examples/daily_returns.py"
 if [ "$1" = lowest ]; then
+    # pyvinecopulib brings this along, and beside it scikit-learn 1.6 cannot import its checks.
+    "$python" -m pip uninstall --quiet --yes array-api-compat
     cp -r "$root"/{tests,examples,pyproject.toml} .
     "$python" -m pytest -q -n auto tests
 fi

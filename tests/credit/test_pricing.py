@@ -22,6 +22,8 @@ FLAT = c.Pool.from_spreads([0.005] * 125)
 
 with warnings.catch_warnings(action="ignore", category=SkipTestWarning):
     checks = parametrize_with_checks([c.ImpliedCopula(FLAT)])
+    # Older versions of scikit-learn would warn only later, from a generator.
+    checks = pytest.mark.parametrize(checks.args[0], list(checks.args[1]), **checks.kwargs)
 
 
 @checks

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
@@ -32,6 +33,8 @@ def expected_failures(estimator):
     if isinstance(estimator, ts.GARCHFilter):
         short = "The check fits ten rows, which is too short for a GARCH model."
         failures |= dict.fromkeys(["check_estimators_nan_inf", "check_fit2d_1feature"], short)
+        if sklearn.__version__.startswith("1.6."):
+            failures["check_n_features_in_after_fitting"] = short
     return failures
 
 

@@ -65,6 +65,7 @@ def test_the_filter_matches_brute_force(family):
     for t, u in enumerate(U):
         x = phi * x + sigma * nodes[index[t]] / (1 if t else np.sqrt(1 - phi**2))
         distinct, which = np.unique((mu + x).T, axis=0, return_inverse=True)
+        which = which.ravel()
         states.append([f.Rotated(copula(*at), 90) for at in distinct])
         mass = mass * np.array([each.pdf(u) for each in states[-1]])[which]
         if t == 0:
