@@ -130,14 +130,22 @@ cdef vectorized spread(const double* values, Py_ssize_t rows, Py_ssize_t size,
                 memcpy(out + min(t + r, rows - 1) * nodes + 4 * group, sums + 4 * r, 32)
 
 
-def banded_product(const double[:, ::1] values, const double[:, ::1] matrix,
-                   const Py_ssize_t[:, ::1] band):
-    """values @ matrix. Each four columns of the matrix are zero outside their band of rows."""
-    cdef double[:, ::1] out = np.empty((values.shape[0], matrix.shape[1]))
-    if out.shape[0]:
-        with nogil:
-            spread(&values[0, 0], values.shape[0], values.shape[1], &matrix[0, 0], &band[0, 0],
-                   matrix.shape[1], &out[0, 0])
+def banded_product(const double[:, ::1] values, const double[:, ::1] matrix):
+    """values @ matrix, skipping the zeros above and below the band of each four columns."""
+    cdef Py_ssize_t size = matrix.shape[0], nodes = matrix.shape[1], j, k
+    if nodes % 4:
+        raise ValueError(f"The matrix has {nodes} columns, which is no multiple of 4.")
+    cdef Py_ssize_t[:, ::1] band = np.zeros((nodes // 4, 2), dtype=np.intp)
+    cdef double[:, ::1] out = np.empty((values.shape[0], nodes))
+    with nogil:
+        for j in range(size):
+            for k in range(nodes):
+                if matrix[j, k]:
+                    if band[k // 4, 1] == 0:
+                        band[k // 4, 0] = j
+                    band[k // 4, 1] = j + 1
+        if out.shape[0]:
+            spread(&values[0, 0], out.shape[0], size, &matrix[0, 0], &band[0, 0], nodes, &out[0, 0])
     return out.base
 
 

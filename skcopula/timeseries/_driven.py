@@ -104,13 +104,6 @@ class _LogDensity:
         return np.maximum(self.driven.base(states, params)._values(self.features), -1e12)
 
 
-def band(matrix: Array, multiple: int) -> Array:
-    """Where the positive entries of each row start and stop, widened to a multiple."""
-    start, back = (matrix > 0).argmax(axis=1), (matrix[:, ::-1] > 0).argmax(axis=1)
-    stop = matrix.shape[1] - back // multiple * multiple
-    return np.column_stack([start // multiple * multiple, stop])
-
-
 @dataclass
 class Tables:
     """A vector-valued function of the states, kept at coarse even nodes and interpolated."""
@@ -143,7 +136,7 @@ class Tables:
         return table, [each.start for each in ranges]
 
     def on(self, nodes: list[Array], params: Params) -> Callable[[slice], Array]:
-        """From some rows of the values to their (rows, nodes) table on a lattice, in fours."""
+        """From some rows of the values to their (rows, nodes) table on a lattice."""
         table, starts = self.covering([x[0] for x in nodes], [x[-1] for x in nodes], params)
         matrices = [
             lattice.interpolation_matrix(x / link.step - start, size)
@@ -151,14 +144,12 @@ class Tables:
                 nodes, self.driven.links, starts, table.shape[-len(nodes) :], strict=True
             )
         ]
-
         last = np.ascontiguousarray(matrices[-1].T)
-        used = band(np.abs(matrices[-1]).reshape(-1, 4, len(last)).sum(axis=1), 1)
 
         def rows(part: slice) -> Array:
             values = matrices[0] @ table[part] if len(nodes) == 2 else table[part]
-            flat = values.reshape(-1, table.shape[2])
-            return lattice.banded_product(flat, last, used).reshape(len(values), -1)
+            fine = lattice.banded_product(values.reshape(-1, len(last)), last)
+            return fine.reshape(len(values), -1)
 
         return rows
 

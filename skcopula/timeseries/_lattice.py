@@ -8,7 +8,7 @@ import numpy as np
 from .._chunks import chunks
 from .._cython import lattice
 from .._typing import Array, Params
-from ._driven import Tables, band
+from ._driven import Tables
 
 Logs = Callable[[slice], Array]  # from rows to their log densities at the nodes
 _MOST = (1600, 240)  # nodes along an axis, with one state and with two
@@ -60,7 +60,7 @@ class Lattice:
 
     def _moves(self, backward: bool = False) -> tuple[Array, Array, Array, Array]:
         first, second = (np.ascontiguousarray(m.T) if backward else m for m in self.matrices)
-        return first, band(first, 1), second, band(second, 4)
+        return first, _band(first, 1), second, _band(second, 4)
 
     def parts(self, n: int) -> list[slice]:
         return list(chunks(n, len(self.start), 2**17))
@@ -111,6 +111,13 @@ class Lattice:
         nodes, vectors = np.linalg.eigh(basis.T * z @ basis)
         kept = vectors[0] ** 2 > 1e-12
         return center[:, None] + root * nodes[kept], vectors[0, kept] ** 2
+
+
+def _band(matrix: Array, multiple: int) -> Array:
+    start, back = (matrix > 0).argmax(axis=1), (matrix[:, ::-1] > 0).argmax(axis=1)
+    return np.column_stack(
+        [start // multiple * multiple, len(matrix) - back // multiple * multiple]
+    )
 
 
 class LatticeLikelihood(NamedTuple):

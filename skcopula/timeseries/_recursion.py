@@ -96,9 +96,10 @@ class Recursion(Process):
         terms = np.vstack([start, known])[-lags:]
         vectors = [self._vector(name) for name in ("alpha", "gamma", "beta")]
         weights = np.column_stack([np.pad(v, (0, lags - len(v)))[::-1] for v in vectors])
+        shares = np.array([1, self.errors.downside, 1])
         for _ in range(steps):
             variance = self.params["omega"] + (weights * terms[-lags:]).sum()
-            terms = np.vstack([terms, variance * np.array([1, self.errors.downside, 1])])
+            terms = np.vstack([terms, variance * shares])
         return terms[lags:, 2]
 
 

@@ -18,7 +18,6 @@ from skcopula._points import Points
 from skcopula.copula import ParametricCopula
 from skcopula.dependence import kendall_tau, pseudo_observations, spearman_rho
 from skcopula.distributions import _student
-from skcopula.timeseries._driven import band
 
 
 def test_logarithm_over_all_floats(rng):
@@ -114,8 +113,7 @@ def test_a_forked_child_does_not_hang(rng):
 def test_a_banded_product_interpolates_polynomials(rng, rows):
     positions = np.sort(rng.uniform(0, 29, 12))
     matrix = lattice.interpolation_matrix(positions, 30)
-    used = band(matrix.reshape(3, 4, 30).any(axis=1), 1)
     polynomials = rng.normal(size=(8, rows))
     table = np.polynomial.polynomial.polyval(np.arange(30) / 29, polynomials)
     expected = np.polynomial.polynomial.polyval(positions / 29, polynomials)
-    assert_allclose(lattice.banded_product(table, matrix.T.copy(), used), expected, atol=1e-13)
+    assert_allclose(lattice.banded_product(table, matrix.T.copy()), expected, atol=1e-13)
