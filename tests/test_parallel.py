@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_limits
-from zoo import CASES, ROWS, TRANCHES
+from zoo import CASES
+from zoo.case import ROWS
+from zoo.pools import TRANCHES
 
 from skcopula import copula as c
 from skcopula import inference
 from skcopula._cython.threads import HAS_OPENMP, max_threads
-from skcopula._parallel import run_tasks
+from skcopula._utils.parallel import run_tasks
 from skcopula.credit import simulate_horizon
 from skcopula.feature_selection import SVRSensitivitySelector
 from skcopula.risk import rolling_risk

@@ -11,6 +11,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
 from storage import reloaded
 from zoo import CASES, assert_same, everything, outputs
 
@@ -18,12 +19,12 @@ from zoo import CASES, assert_same, everything, outputs
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 SERIES = [name for name, case in CASES.items() if "timeseries" in type(case.estimator).__module__]
-# The implied copula reads tranches, and the copula-graphic estimator uses no covariates.
-TABULAR = [name for name in CASES if name not in ("implied", "graphic")]
+TABULAR = [name for name, case in CASES.items() if "tables" not in case.exempt]
 
 
-def cases(names, but=()):
-    names = [name for name in names if name not in but]
+def cases(names, but=None):
+    """`but` names a sweep from which a case may be exempt."""
+    names = [name for name in names if but not in CASES[name].exempt]
     return pytest.mark.parametrize("case", [CASES[name] for name in names], ids=names)
 
 
@@ -99,14 +100,20 @@ def test_unusable_tables_are_named(case):
     today = [datetime.date(2020, 1, 1)] * n
     faults = [
         (with_one(np.inf, float), "infinite value in column 'a'"),
-        (X.assign(b=X["b"].astype(str)), "numeric, but column 'b'"),
-        (X.assign(b=X["b"].astype("category")), "numeric, but column 'b'"),
-        (X.assign(b=pd.date_range("2020", periods=n)), "numeric, but column 'b'"),
-        (X.assign(b=today), "numeric, but column 'b'"),
-        (pl.DataFrame({"a": X["a"].to_numpy(), "b": today}), "numeric, but column 'b'"),
-        ([[1, "2"]] * n, "numeric, but column 1"),
+        (X.assign(b=pd.date_range("2020", periods=n)), "column 'b' holds"),
+        (X.assign(b=today), "column 'b' holds"),
+        (pl.DataFrame({"a": X["a"].to_numpy(), "b": today}), "column 'b' holds"),
     ]
-    if case is not CASES["imputer"]:
+    takes = get_tags(case.estimator).input_tags
+    if takes.string:
+        faults += [(X.assign(b=[f"id{row}" for row in range(n)]), "column 'b'.*identifier")]
+    else:
+        faults += [
+            (X.assign(b=X["b"].astype(str)), "numeric, but column 'b'"),
+            (X.assign(b=X["b"].astype("category")), "numeric, but column 'b'"),
+            ([[1, "2"]] * n, "numeric, but column 1"),
+        ]
+    if not takes.allow_nan:
         faults += [
             (with_one(np.nan, float), r"NaN\) in column 'a', first at row 7"),
             (with_one(pd.NA, "Int64"), r"NaN\) in column 'a', first at row 7"),
@@ -120,9 +127,7 @@ def test_unusable_tables_are_named(case):
         outputs(case.fit(), X[X.columns[::-1]])
 
 
-# A constant is its own imputation, a riskless instrument is a valid hedge, and a screen gives p =
-# 1.
-@cases(TABULAR, but=["imputer", "hedge", "compound"])
+@cases(TABULAR, but="constant")
 def test_a_constant_column_is_named(case):
     said = complaints(case, case.X.assign(a=3))
     assert "constant" in said
@@ -138,7 +143,7 @@ def test_degenerate_tables_fit_or_say_why_not(case, rng):
         assert "rows" in wide
 
 
-@cases(TABULAR, but=[*SERIES, "sensitivity"])  # the folds of the last depend on the order
+@cases([name for name in TABULAR if name not in SERIES], but="order")
 def test_heavy_ties_ignore_the_order_of_rows(case, rng):
     X, order = case.X.assign(a=case.X["a"].rank() // 51), rng.permutation(len(case.X))
     shuffled = case.fit(X.iloc[order], None if case.y is None else case.y[order])

@@ -1,14 +1,14 @@
 """Estimators that fit copulas to data."""
 
-from .._persistence import publish
-from ._classifier import CopulaClassifier
+from .._utils.persistence import publish
 from ._density import CopulaDensity
 from ._empirical import EmpiricalCopula
-from ._imputer import CopulaImputer
 from ._parametric import ParametricCopula
-from ._regressor import CopulaRegressor
+from ._prediction.classifier import CopulaClassifier
+from ._prediction.imputer import CopulaImputer
+from ._prediction.regressor import CopulaRegressor
 from ._selector import CopulaSelector
-from ._vine import VineCopula
+from ._vine.estimator import VineCopula
 
 __all__ = [
     "CopulaClassifier",

@@ -9,13 +9,14 @@ import numpy as np
 from sklearn.base import DensityMixin, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._output import as_container
-from .._persistence import StoredEstimator
-from .._points import Points, inside
-from .._random import generator
-from .._threads import serial_blas
-from .._typing import Array, Seed, Table
-from .._validation import (
+from .._numerics.logspace import quiet
+from .._numerics.points import Points, inside, with_exact_ends
+from .._utils.output import as_container
+from .._utils.persistence import StoredEstimator
+from .._utils.random import generator
+from .._utils.threads import serial_blas
+from .._utils.typing import Array, Seed, Table
+from .._utils.validation import (
     check_count,
     check_unit_interval,
     column_names,
@@ -27,7 +28,6 @@ from .._validation import (
 )
 from ..exceptions import DataWarning
 from ..families import Copula
-from ..families._base import quiet, with_exact_ends
 from ..preprocessing import MarginalTransformer
 from ._sample import Sample
 
@@ -73,14 +73,14 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
     def inverse_transform(self, X: Table) -> Array:
         """Turn independent uniforms into rows on the scale of the training data."""
         check_is_fitted(self)
-        u = self._from_uniforms(Points.of(inside(read_transformed(X, self, on_cube=True))))
-        return self.margins_._from_points(Points.of(inside(u))).T
+        uniforms = Points.of(inside(read_transformed(X, self, on_cube=True)))
+        return self.margins_._from_points(self._from_uniforms(uniforms).off_boundary()).T
 
     def hfunc(self, X: Table, given: int = 0) -> Array:
         """For two columns: the cdf of one given the other, which is at the position `given`."""
         points = self._to_points(X)
         self.copula_._oriented(given)
-        return self._conditional(points, given)
+        return inside(self._conditional(points, given).u)
 
     def hinv(self, X: Table, given: int = 0) -> Array:
         """The inverse of `hfunc`. Column `given` is the condition, the other a probability."""
@@ -89,8 +89,9 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         columns, margins = read_transformed(X, self, on_cube=False), self.margins_.margins_
         check_unit_interval(columns[1 - given, None], ["the probability"], True, "")
         points = Points.of(columns).replace(given, margins[given]._cdf(columns[given]))
-        u = self._conditional_inverse(points.off_boundary(), given)
-        return margins[1 - given]._ppf(Points.of(inside(u)))
+        points = points.replace(1 - given, Points.of(inside(columns[1 - given])))
+        free = self._conditional_inverse(points.off_boundary(), given)
+        return margins[1 - given]._ppf(free.off_boundary())
 
     def next_copula(self, X: Table = None) -> Copula:
         """The copula of the row after X or the training rows: `copula_`, unless that varies."""
@@ -113,15 +114,16 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
     def _to_uniforms(self, points: Points) -> Array:
         return self.copula_._apply(lambda p: with_exact_ends(self.copula_._rosenblatt, p), points)
 
-    def _from_uniforms(self, points: Points) -> Array:
-        return self.copula_.inverse_rosenblatt(points.u.T).T
+    def _from_uniforms(self, points: Points) -> Points:
+        return self.copula_._apply(self.copula_._inverse_rosenblatt, points)
 
-    def _conditional(self, points: Points, given: int) -> Array:
-        copula, pair = self.copula_._oriented(given), points[::-1] if given else points
-        return copula._apply(lambda p: with_exact_ends(copula._rosenblatt, p)[1], pair)
+    def _conditional(self, points: Points, given: int) -> Points:
+        copula = self.copula_._oriented(given)
+        return copula._apply(copula._rosenblatt, points[::-1] if given else points)[1]
 
-    def _conditional_inverse(self, points: Points, given: int) -> Array:
-        return self.copula_.hinv(points.u.T, given)
+    def _conditional_inverse(self, points: Points, given: int) -> Points:
+        copula = self.copula_._oriented(given)
+        return copula._apply(copula._inverse_rosenblatt, points[::-1] if given else points)[1]
 
     def _next_copula(self, points: Points) -> Copula:
         return self.copula_
@@ -176,8 +178,8 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         points = Points.stack([margins[j]._cdf(x) for j, x in zip(known, values, strict=True)])
         if (points.u * points.ubar == 0).any():
             raise ValueError("A value in given is outside the support of its margin.")
-        u = self.copula_._sample_given(known, points, n, rng, qmc)
-        rows = self.margins_._from_points(Points.of(inside(u)))
+        draws = self.copula_._sample_given(known, points, n, rng, qmc)
+        rows = self.margins_._from_points(draws.off_boundary())
         rows[known] = values
         return rows
 
@@ -241,13 +243,13 @@ class Delegating(CopulaEstimator):
     def _to_uniforms(self, points: Points) -> Array:
         return self._source._to_uniforms(points)
 
-    def _from_uniforms(self, points: Points) -> Array:
+    def _from_uniforms(self, points: Points) -> Points:
         return self._source._from_uniforms(points)
 
-    def _conditional(self, points: Points, given: int) -> Array:
+    def _conditional(self, points: Points, given: int) -> Points:
         return self._source._conditional(points, given)
 
-    def _conditional_inverse(self, points: Points, given: int) -> Array:
+    def _conditional_inverse(self, points: Points, given: int) -> Points:
         return self._source._conditional_inverse(points, given)
 
     def _next_copula(self, points: Points) -> Copula:

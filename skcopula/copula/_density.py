@@ -6,19 +6,19 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._optimize import maximize
-from .._parameter import IDENTITY, LOG, Parameter
-from .._summary import Entry, LikelihoodMixin
-from .._typing import Array, Params, Table
-from .._validation import check_choice, read_columns
+from .._fitting.optimize import maximize
+from .._fitting.parameter import IDENTITY, LOG, Parameter
+from .._fitting.summary import Entry, LikelihoodMixin
+from .._utils.typing import Array, Params, Table
+from .._utils.validation import check_choice, read_columns
 from ..families import Rotated
 from ..preprocessing import EmpiricalMargin, ParametricMargin
 from ._base import CopulaEstimator, Delegating
-from ._joint import JointLikelihood, estimated_margins
-from ._likelihood import Estimate, trouble
+from ._estimation.joint import JointLikelihood, estimated_margins
+from ._estimation.likelihood import CopulaFit, trouble
+from ._estimation.sandwich import warn_if_undefined
 from ._parametric import ParametricCopula
 from ._sample import Sample
-from ._sandwich import warn_if_undefined
 
 
 class CopulaDensity(Delegating, LikelihoodMixin):
@@ -183,7 +183,7 @@ class CopulaDensity(Delegating, LikelihoodMixin):
 
 def _maximize_jointly(
     two_stage: ParametricCopula, sample: Sample
-) -> tuple[Sample, Estimate, list[Warning]]:
+) -> tuple[Sample, CopulaFit, list[Warning]]:
     model, flip = two_stage._model(), two_stage._flip
     joint = JointLikelihood(model.for_search(two_stage.params_), sample, flip)
     low, high = joint.model.bounds.T
@@ -196,7 +196,7 @@ def _maximize_jointly(
         )
     found = maximize(joint, start, bounds, two_stage.max_iter)
     sample, copula = joint.moved(found.x), joint.model.copula(joint.split(found.x)[0])
-    estimate = Estimate(copula, found.value * sample.points.n, found.n_iter, found.converged)
+    estimate = CopulaFit(copula, found.value * sample.points.n, found.n_iter, found.converged)
     return (
         sample,
         estimate,

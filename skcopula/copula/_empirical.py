@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._validation import check_choice
+from .._utils.validation import check_choice
 from ..families import Checkerboard, Empirical, EmpiricalBeta, EmpiricalCheckerboard
 from ._base import CopulaEstimator
 from ._sample import Sample

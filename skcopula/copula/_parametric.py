@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._parameter import Parameter
-from .._random import generator
-from .._summary import Entry, LikelihoodMixin
-from .._threads import serial_blas
-from .._typing import Array, Params
-from .._validation import check_choice, check_count, fitted_names
+from .._fitting.parameter import Parameter
+from .._fitting.summary import Entry, LikelihoodMixin
+from .._numerics.matrices import pair_indices
+from .._utils.random import generator
+from .._utils.threads import serial_blas
+from .._utils.typing import Array, Params
+from .._utils.validation import check_choice, check_count, fitted_names
 from ..families import Rotated, get_family
-from ..families._elliptical import pair_indices
 from ..families._rotated import flips
 from ._base import CopulaEstimator
-from ._distance import DISTANCES, minimum_distance
-from ._estimating import Equations
-from ._inversion import MEASURES, invert, shrink
-from ._likelihood import maximum_likelihood, trouble
-from ._model import Model
+from ._estimation.distance import DISTANCES, minimum_distance
+from ._estimation.equations import Equations
+from ._estimation.inversion import MEASURES, invert, shrink
+from ._estimation.likelihood import maximum_likelihood, trouble
+from ._estimation.model import Model
+from ._estimation.sandwich import errors_of, two_stage_influence, warn_if_undefined
 from ._sample import Sample
-from ._sandwich import errors_of, two_stage_influence, warn_if_undefined
 
 _SETTINGS = (
     "family",
@@ -141,7 +141,7 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         self._columns = sample.columns
         self._settings = {name: deepcopy(getattr(self, name)) for name in _SETTINGS}
         model = self._model()
-        if model.family._costly and self.method in (*MEASURES, "cvm", "ks"):
+        if not model.family._has_exact_measures and self.method in (*MEASURES, "cvm", "ks"):
             raise ValueError(f'{self.family!r} cannot be fitted by {self.method!r}. Use "mpl".')
         points = sample.points.reflect(self._flip)
         features = model.family._features(points)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._points import Points
-from .._typing import Array
-from .._validation import labels_of
+from .._numerics.points import Points
+from .._utils.typing import Array
+from .._utils.validation import labels_of
 from ..dependence._ranks import rank
 from ..exceptions import DataWarning
 from ..preprocessing import MarginalTransformer

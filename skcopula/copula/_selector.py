@@ -10,12 +10,12 @@ from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._parallel import progress, run_tasks
-from .._points import Points
-from .._random import generator
-from .._summary import aic, bic
-from .._typing import Params, Seed, Table
-from .._validation import check_choice
+from .._fitting.summary import aic, bic
+from .._numerics.points import Points
+from .._utils.parallel import progress, run_tasks
+from .._utils.random import generator
+from .._utils.typing import Params, Seed, Table
+from .._utils.validation import check_choice
 from ..families import get_family
 from ..families._rotated import ROTATIONS
 from ._base import CopulaEstimator, Delegating

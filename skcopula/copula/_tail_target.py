@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._cython.products import gram
-from .._points import Points
-from .._typing import Array
-from .._validation import check_between, check_choice
+from .._numerics.matrices import pair_indices
+from .._numerics.points import Points
+from .._utils.typing import Array
+from .._utils.validation import check_between, check_choice
 from ..families import Copula
-from ..families._elliptical import pair_indices
 
 _TAILS = {"lower": [0], "upper": [1], "both": [0, 1]}
 _FEWEST_ROWS = 5

@@ -1,6 +1,6 @@
 """Credit portfolios: CDO pricing, the implied copula, and risk at a horizon."""
 
-from .._persistence import publish
+from .._utils.persistence import publish
 from ._correlations import base_correlations, compound_correlations
 from ._factors import HullWhite
 from ._gaussian import OneFactorGaussian

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from .._typing import Array
+from .._utils.typing import Array
 from ..exceptions import DataWarning
 from ._gaussian import MAX_CORRELATION, OneFactorGaussian
 from ._instruments import Tranche, read_quotes, read_tranches

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._persistence import Immutable
-from .._typing import Array
-from .._validation import check_between
+from .._utils.persistence import Immutable
+from .._utils.typing import Array
+from .._utils.validation import check_between
 from ._reading import read_decimals, read_rate
 
 

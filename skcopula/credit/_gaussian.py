@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._persistence import Immutable
-from .._typing import Array
+from .._utils.persistence import Immutable
+from .._utils.typing import Array
 from ._pool import Pool
 from ._pricing import Pricer, check_pool
 from ._reading import read_numbers, read_rate

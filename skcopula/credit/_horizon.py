@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._chunks import chunks
-from .._parallel import progress, run_tasks
-from .._random import generator
-from .._typing import Array, Seed
-from .._validation import check_between, check_count
+from .._utils.chunks import chunks
+from .._utils.parallel import progress, run_tasks
+from .._utils.random import generator, spawn
+from .._utils.typing import Array, Seed
+from .._utils.validation import check_between, check_count
 from ..risk import expected_shortfall, value_at_risk
 from ._factors import HullWhite
 from ._implied import ImpliedCopula
@@ -145,7 +145,7 @@ def simulate_horizon(
         len(p.dates if isinstance(p, Holding) else p.tranche._dates) for p in positions
     )
     counts = [part.stop - part.start for part in chunks(n, width, 2**22)]
-    streams, sizes = generator(random_state).spawn(len(counts)), iter(counts)
+    streams, sizes = spawn(generator(random_state), len(counts)), iter(counts)
     tasks = [(economy, positions, count, rng) for count, rng in zip(counts, streams, strict=True)]
     with progress(n, "Scenarios", verbose) as done:
         parts = run_tasks(_run, tasks, n_jobs, lambda _: done(next(sizes)))

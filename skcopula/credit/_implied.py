@@ -8,9 +8,9 @@ from scipy.optimize import nnls
 from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._persistence import StoredEstimator
-from .._typing import Array
-from .._validation import check_between, check_choice, check_count
+from .._utils.persistence import StoredEstimator
+from .._utils.typing import Array
+from .._utils.validation import check_between, check_choice, check_count
 from ..exceptions import DataWarning
 from ._instruments import Tranche, read_quotes, read_tranches
 from ._pool import Pool

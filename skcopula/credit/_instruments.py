@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._persistence import Immutable
-from .._typing import Array
-from .._validation import check_between, check_count
+from .._utils.persistence import Immutable
+from .._utils.typing import Array
+from .._utils.validation import check_between, check_count
 from ._pool import Pool
 from ._reading import DECIMALS, read_decimals, read_numbers
 

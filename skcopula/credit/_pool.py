@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._persistence import Immutable
-from .._typing import Array, Seed
-from .._validation import check_choice
+from .._utils.persistence import Immutable
+from .._utils.typing import Array, Seed
+from .._utils.validation import check_choice
 from ..families import Copula
 from ._reading import read_decimals, read_numbers
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._chunks import chunks
 from .._cython.losses import distributions
-from .._typing import Array
-from .._validation import check_between
+from .._utils.chunks import chunks
+from .._utils.typing import Array
+from .._utils.validation import check_between
 from ..inference import Estimate
 from ._instruments import Tranche, read_tranches
 from ._pool import Pool

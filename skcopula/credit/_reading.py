@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
+from .._utils.typing import Array
 
 DECIMALS = "Rates and quotes are decimals: write 169 basis points as 0.0169, and 40% as 0.4."
 

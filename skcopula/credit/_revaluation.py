@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._chunks import chunks
-from .._typing import Array
+from .._utils.chunks import chunks
+from .._utils.typing import Array
 from ._instruments import Tranche
 from ._pricing import legs, loss_laws
 from ._scenarios import Scenarios

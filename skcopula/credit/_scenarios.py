@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._typing import Array
+from .._utils.typing import Array
 from ._factors import HullWhite
 from ._pool import Pool
 

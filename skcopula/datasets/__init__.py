@@ -1,5 +1,6 @@
 """Loaders for the data inside our dependencies, and simulators."""
 
+from .._utils.persistence import publish
 from ._market import load_market_returns
 from ._survival import (
     make_dependent_censoring,
@@ -20,3 +21,6 @@ __all__ = [
     "make_stochastic_copula",
     "make_stochastic_volatility",
 ]
+
+
+publish(globals())

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._validation import check_choice
+from .._utils.validation import check_choice
 
 if TYPE_CHECKING:
     import pandas as pd

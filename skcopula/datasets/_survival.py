@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._parameter import Parameter
-from .._points import Points
-from .._random import generator, uniforms
-from .._typing import Array, Seed
-from .._validation import check_choice, check_count
+from .._fitting.parameter import Parameter
+from .._numerics.logspace import log_gamma_draws
+from .._numerics.points import Points
+from .._utils.random import generator, uniforms
+from .._utils.typing import Array, Seed
+from .._utils.validation import check_choice, check_count
 from ..families import Clayton, Copula, Gaussian, Independence
-from ..families._logspace import log_gamma_draws
 from ..survival import (
     competing_risks_target,
     event_history_target,

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._layout import read_fixed
-from .._points import inside
-from .._random import generator
-from .._typing import Array, Seed
-from .._validation import check_count
-from ..timeseries import _stochastic_copula
-from ..timeseries._driven import Driven
-from ..timeseries._driven_series import DrivenSeries
-from ..timeseries._volatility_base import PARAMETERS, SKEWED_DF
-from ..timeseries._volatility_process import Volatility
+from .._fitting.layout import read_fixed
+from .._numerics.points import inside
+from .._utils.random import generator
+from .._utils.typing import Array, Seed
+from .._utils.validation import check_count
+from ..timeseries._copulas.state_family import Driven
+from ..timeseries._copulas.stochastic import PARAMETERS as STATE_PARAMETERS
+from ..timeseries._copulas.stochastic_process import DrivenSeries
+from ..timeseries._volatility.base import PARAMETERS, SKEWED_DF
+from ..timeseries._volatility.process import Volatility
 
 _NEEDS = {
     "skew": "df",
@@ -92,9 +92,7 @@ def make_stochastic_copula(
     ones = np.ones(2) if len(driven.links) == 2 else 1.0
     defaults = {"mu": 0.5 * ones, "phi": 0.97 * ones, "sigma": 0.2 * ones}
     defaults |= {"df": 6.0} if family == "t" else {}
-    params = defaults | read_fixed(
-        params, [_stochastic_copula.PARAMETERS[k] for k in defaults], defaults
-    )
+    params = defaults | read_fixed(params, [STATE_PARAMETERS[k] for k in defaults], defaults)
     n, rng = check_count("n_samples", n_samples, 1), generator(random_state)
     u, path = DrivenSeries(driven, params).simulate(n, rng)
     return inside(u).T, path[:, 0] if len(driven.links) == 1 else path

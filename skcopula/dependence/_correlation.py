@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from .._chunks import chunks
 from .._cython.kendall import concordance
 from .._cython.products import gram
-from .._typing import Array, Table
-from .._validation import check_varying, column_labels, read_columns
+from .._numerics.matrices import to_correlation
+from .._utils.chunks import chunks
+from .._utils.typing import Array, Table
+from .._utils.validation import check_varying, column_labels, read_columns
 from ._ranks import inverse_permutation, rank, tie_groups
 
 
@@ -83,11 +84,3 @@ def rho_matrix(columns: Array) -> Array:
 
 def pearson_matrix(columns: Array) -> Array:
     return to_correlation(gram(np.ascontiguousarray(columns - columns.mean(axis=1, keepdims=True))))
-
-
-def to_correlation(products: Array) -> Array:
-    """Scale a symmetric matrix to a unit diagonal."""
-    squares = np.diag(products)
-    result = np.clip(products / np.sqrt(np.outer(squares, squares)), -1, 1)
-    np.fill_diagonal(result, 1)
-    return result

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._chunks import chunks
 from .._cython import dominance
-from .._typing import Array
+from .._utils.chunks import chunks
+from .._utils.typing import Array
 from ._ranks import inverse_permutation, tie_groups
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._chunks import chunks
 from .._cython import sorting
-from .._random import generator
-from .._typing import Array, Seed, Table
-from .._validation import check_choice, read_columns
+from .._utils.chunks import chunks
+from .._utils.random import generator
+from .._utils.typing import Array, Seed, Table
+from .._utils.validation import check_choice, read_columns
 
 
 def pseudo_observations(X: Table, ties: str = "average", random_state: Seed = None) -> Array:
@@ -65,3 +65,18 @@ def inverse_permutation(order: Array) -> Array:
     for slot, row in zip(slots, order, strict=True):
         slot[row] = np.arange(len(row), dtype=order.dtype)
     return slots
+
+
+def rank_correction(u: Array, slopes: Array) -> Array:
+    """mean over k of slopes[:, k] (1{u[i] <= u[k]} - u[k]) for each i, with ties counting half.
+
+    This is the term that ranks add to a score in Theorem 5.2 of Tsukahara (2020). Cumulative sums
+    in rank order give it in linear memory.
+    """
+    (order,), (below,), (upto,) = tie_groups(u[None])
+    sums = np.zeros((len(slopes), len(u) + 1))
+    np.cumsum(slopes.take(order, axis=1), axis=1, out=sums[:, 1:])
+    result = sums.take(below, axis=1)
+    result += sums.take(upto, axis=1)
+    result *= -0.5 / len(u)
+    return result + (slopes * (1 - u)).mean(axis=1, keepdims=True)

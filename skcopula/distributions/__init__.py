@@ -1,6 +1,6 @@
 """Univariate laws that SciPy lacks, with its interface: `skew_t` and `gh_skew_t`."""
 
-from .._persistence import publish
+from .._utils.persistence import publish
 from ._scipy import GHSkewTDistribution, SkewTDistribution, gh_skew_t, skew_t
 
 __all__ = ["GHSkewTDistribution", "SkewTDistribution", "gh_skew_t", "skew_t"]

@@ -6,8 +6,8 @@ X is a t vector given that one more t variable, with the correlations `skew` to 
 import numpy as np
 from scipy.special import digamma, gammaln, log_ndtr, poch
 
-from .._typing import Array
-from ._kernel import Kernel, Slopes, length
+from .._utils.typing import Array
+from ._skew_law import Kernel, Slopes, length
 from ._student import tail_probabilities
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import digamma, gammaln
 
 from .._cython import gig
-from .._typing import Array
-from ._kernel import Kernel, Slopes, length
+from .._utils.typing import Array
+from ._skew_law import Kernel, Slopes, length
 
 
 class Mixing(NamedTuple):

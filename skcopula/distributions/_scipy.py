@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import expit, log_expit, logit, poch
 from scipy.stats import rv_continuous
 
-from .._typing import Array
+from .._utils.typing import Array
 from ._azzalini import Azzalini
 from ._hyperbolic import Hyperbolic
-from ._kernel import Kernel, Univariate
+from ._skew_law import Kernel, Univariate
 
 
 @lru_cache(maxsize=64)

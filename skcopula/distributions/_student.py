@@ -13,8 +13,8 @@ from scipy.linalg.lapack import dgetrs
 from scipy.special import log_ndtr
 
 from .._cython import student
-from .._points import Points
-from .._typing import Array
+from .._numerics.points import Points
+from .._utils.typing import Array
 
 _NODES = np.polynomial.chebyshev.chebpts1(student.PIECE_TERMS)
 _POWERS = lu_factor(np.vander(_NODES, increasing=True))

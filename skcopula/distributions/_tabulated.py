@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.interpolate import PPoly
 
-from .._points import Points
-from .._typing import Array
+from .._numerics.points import Points
+from .._utils.typing import Array
 
 DEEPEST = 745.0  # minus the log of the smallest float
 _MARGIN = 24.0  # how much deeper than asked the table goes, so that its ends do not matter

@@ -1,30 +1,30 @@
 """Copulas as immutable distributions on the unit cube. To fit one, see `skcopula.copula`."""
 
-from .._persistence import publish
-from ._ali_mikhail_haq import AliMikhailHaq
+from .._utils.persistence import publish
+from ._archimedean.ali_mikhail_haq import AliMikhailHaq
+from ._archimedean.bb1 import BB1
+from ._archimedean.bb7 import BB7
+from ._archimedean.clayton import Clayton
+from ._archimedean.frank import Frank
+from ._archimedean.gumbel import Gumbel
+from ._archimedean.joe import Joe
 from ._base import Copula
-from ._bb1 import BB1
-from ._bb7 import BB7
-from ._checkerboard import Checkerboard
-from ._clayton import Clayton
-from ._convex import Mixture
-from ._empirical import Empirical, EmpiricalBeta, EmpiricalCheckerboard
-from ._fgm import FGM
-from ._frank import Frank
-from ._frechet import FrechetLower, FrechetUpper
-from ._gaussian import Gaussian
-from ._gh_skew_t import GHSkewT
-from ._gumbel import Gumbel
-from ._independence import Independence
-from ._joe import Joe
+from ._elementary.fgm import FGM
+from ._elementary.frechet import FrechetLower, FrechetUpper
+from ._elementary.independence import Independence
+from ._elementary.plackett import Plackett
+from ._elliptical.gaussian import Gaussian
+from ._elliptical.student import StudentT
+from ._empirical.checkerboard import Checkerboard
+from ._empirical.from_ranks import Empirical, EmpiricalBeta, EmpiricalCheckerboard
+from ._mixture import Mixture
 from ._parametric import ParametricFamily
-from ._plackett import Plackett
 from ._registry import get_family
 from ._rotated import Rotated
-from ._sahu import SahuSkewT
-from ._skew_t import SkewNormal, SkewT
-from ._student import StudentT
-from ._vine import Vine
+from ._skewed.gh_skew_t import GHSkewT
+from ._skewed.sahu import SahuSkewT
+from ._skewed.skew_t import SkewNormal, SkewT
+from ._vine.copula import Vine
 
 __all__ = [
     "BB1",

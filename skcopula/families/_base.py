@@ -3,17 +3,19 @@
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cache, cached_property
-from typing import Any, ClassVar
+from functools import cache, cached_property, partial
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from .._chunks import chunks
-from .._persistence import Immutable
-from .._points import TINY, Points, inside
-from .._random import generator, uniforms
-from .._typing import Array, Seed, Table
-from .._validation import (
+from .._numerics.logspace import quiet
+from .._numerics.points import TINY, Points, inside, with_exact_ends
+from .._numerics.quadrature import NODES, SQUARE_NODES, SQUARE_WEIGHTS, WEIGHTS
+from .._utils.chunks import chunks
+from .._utils.persistence import Immutable
+from .._utils.random import generator, uniforms
+from .._utils.typing import Array, Seed, Table
+from .._utils.validation import (
     check_between,
     check_choice,
     check_count,
@@ -23,13 +25,11 @@ from .._validation import (
 )
 from ..dependence._dominance import count_below
 from ..dependence._ranks import rank
-from ._conditional import by_metropolis
-from ._quadrature import NODES, SQUARE_NODES, SQUARE_WEIGHTS, WEIGHTS
-
-# The formulas reach their limits through log(0) and infinities, and select between branches.
-quiet = np.errstate(divide="ignore", over="ignore", invalid="ignore", under="ignore")
+from ._metropolis import by_metropolis
 
 MAX_REFLECTED = 16
+
+Result = TypeVar("Result", Array, Points)
 
 
 class Copula(Immutable, ABC):
@@ -81,18 +81,20 @@ class Copula(Immutable, ABC):
 
     def _sample_given(
         self, known: list[int], values: Points, n: int, rng: np.random.Generator, qmc: bool
-    ) -> Array:
+    ) -> Points:
         """(dim, n) draws, given the (known, 1) values of some variables."""
-        order, k = [*known, *(j for j in range(self.dim) if j not in known)], len(known)
+        k = len(known)
+        order = [*known, *(j for j in range(self.dim) if j not in known)]
         copula = self._reordered(order)
         if copula is None:
-            return by_metropolis(self, known, values, n, rng)
-        head = copula._rosenblatt(
-            Points.stack([values, Points.of(np.full((self.dim - k, 1), 0.5))])
-        )
+            draws = Points.of(self.rvs(4096, rng).T)
+            return by_metropolis(partial(self._apply, self._logpdf), draws, known, values, n, rng)
+        # The known variables come first, so their uniforms do not depend on the others.
+        middle = Points.of(np.full((self.dim - k, values.n), 0.5))
+        head = copula._rosenblatt(Points.stack([values, middle])).off_boundary()[:k]
         free = Points.of(uniforms(self.dim - k, n, rng, qmc))
-        w = Points.stack([head.off_boundary()[:k, np.zeros(n, dtype=int)], free])
-        return copula._apply(lambda p: copula._inverse_rosenblatt(p).u, w)[np.argsort(order)]
+        w = Points.stack([head.broadcast(n), free])
+        return copula._apply(copula._inverse_rosenblatt, w)[np.argsort(order)]
 
     @cached_property
     def _reference_draws(self) -> Array:
@@ -250,10 +252,15 @@ class Copula(Immutable, ABC):
                 values[at] = np.where(np.abs(refined - values[at]) < 1e-14, refined, values[at])
 
     @quiet
-    def _apply(self, function: Callable[[Points], Array], points: Points) -> Array:
-        """Evaluate in chunks. Results have the points along their last axis."""
-        parts = [function(points[:, part]) for part in chunks(points.n, self.dim)]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+    def _apply(self, function: Callable[[Any], Result], points: Any) -> Result:
+        """Evaluate in chunks. Results, arrays or points, have the points along their last axis."""
+        parts: list[Any] = [function(points[:, part]) for part in chunks(points.n, self.dim)]
+        if len(parts) == 1:
+            return parts[0]
+        join: Any = (
+            Points.join if isinstance(parts[0], Points) else partial(np.concatenate, axis=-1)
+        )
+        return join(parts)
 
     def _evaluate(self, function: Callable[[Points], Array], U: Table, closed: bool) -> Any:
         single = not hasattr(U, "columns") and np.ndim(U) == 1
@@ -289,9 +296,3 @@ def lower_bound(points: Points) -> Array:
     """max(sum(u) - (d - 1), 0), without cancelling against the smallest coordinate."""
     smallest = np.arange(points.dim)[:, None] == points.u.argmin(axis=0)
     return np.maximum(np.where(smallest, points.u, -points.ubar).sum(axis=0), 0)
-
-
-def with_exact_ends(function: Callable[[Points], Points], points: Points) -> Array:
-    """0 and 1 map to themselves, and as conditions they are limits. The rest stays inside."""
-    result = inside(function(points.off_boundary()).u)
-    return np.where((points.u == 0) | (points.ubar == 0), points.u, result)

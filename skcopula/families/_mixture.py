@@ -1,78 +1,92 @@
-"""Mixtures of product laws on a grid of cells; see `_cython.mixture`."""
+"""Mixtures of bivariate copulas."""
 
-from abc import abstractmethod
-from typing import ClassVar
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
-from .._chunks import chunks
-from .._cython import mixture
-from .._points import Points
-from .._random import uniforms
-from .._typing import Array
+from .._numerics.points import Points
+from .._numerics.roots import solve_increasing
+from .._utils.typing import Array
 from ._base import Copula
 
 
-class CellMixture(Copula):
-    """Component i has a weight, and in variable j covers the cells first[j, i] to stop[j, i]."""
+class Mixture(Copula):
+    """A weighted mean of bivariate copulas.
 
-    _weight: Array
-    _first: Array
-    _stop: Array
-    _cells: Array
-    _beta: ClassVar[bool] = False
-    _has_density_on_boundary = True
+    Parameters
+    ----------
+    copulas : iterable of Copula
+    weights : array-like, optional
+        Positive, and summing to 1. By default equal.
 
-    @abstractmethod
-    def _tau(self) -> float: ...
+    Examples
+    --------
+    >>> from skcopula.families import Clayton, Gumbel, Mixture
+    >>> Mixture([Clayton(1), Gumbel(2)]).tail_dependence()
+    (0.25, 0.292...)
+    """
 
-    def _run(self, task: str, points: Points, flip: Array | None = None) -> Array:
-        first, stop = self._first, self._stop
-        if flip is not None:
-            cells, flip = self._cells[:, None], flip[:, None]
-            first, stop = np.where(flip, cells - stop, first), np.where(flip, cells - first, stop)
-        stop_by_cell = np.tile(np.arange(1, self._cells.max() + 1, dtype=np.int32), (self.dim, 1))
-        np.put_along_axis(stop_by_cell, first, stop, axis=1)
-        model = self._weight, np.ascontiguousarray(first), stop_by_cell, self._cells, self._beta
-        parts = chunks(points.n, first.size, budget=2**26)
-        return np.hstack(
-            [mixture.evaluate(task, np.ascontiguousarray(points.u[:, p]), *model) for p in parts]
+    copulas: tuple[Copula, ...]
+    weights: Array
+
+    def __init__(self, copulas: Iterable[Copula], weights: Any = None) -> None:
+        parts = tuple(copulas)
+        if not parts or not all(isinstance(c, Copula) and c.dim == 2 for c in parts):
+            raise ValueError("copulas must hold at least one copula, and only bivariate ones.")
+        shares = (
+            np.full(len(parts), 1 / len(parts)) if weights is None else np.array(weights, float)
         )
+        if shares.shape != (len(parts),) or not (shares.min() > 0 and abs(shares.sum() - 1) < 1e-9):
+            raise ValueError(f"weights must be {len(parts)} positive numbers that sum to 1.")
+        self._set(dim=2, copulas=parts, weights=shares)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"copulas": self.copulas, "weights": self.weights}
+
+    def _pair(self, first: int, second: int) -> Copula:
+        return Mixture((c._pair(first, second) for c in self.copulas), self.weights)
+
+    @property
+    def _has_quick_cdf(self) -> bool:
+        return all(c._has_quick_cdf for c in self.copulas)
 
     def _cdf(self, points: Points) -> Array:
-        return self._run("cdf", points)[0]
+        return self.weights @ [c._orthant(points) for c in self.copulas]
 
     def _reflected_cdf(self, points: Points, flip: Array) -> Array:
-        return self._run("cdf", points, flip)[0]
+        return self.weights @ [c._orthant(points, flip) for c in self.copulas]
 
     def _logpdf(self, points: Points) -> Array:
-        return self._run("logpdf", points)[0]
+        return logsumexp([c._logpdf(points) for c in self.copulas], 0, self.weights[:, None])
 
     def _rosenblatt(self, points: Points) -> Points:
-        return Points.of(self._run("rosenblatt", points))
+        each = Points.stack([c._rosenblatt(points)[1] for c in self.copulas])
+        return points.replace(1, Points(self.weights @ each.u, self.weights @ each.ubar))
 
     def _inverse_rosenblatt(self, points: Points) -> Points:
-        return Points.of(self._run("inverse_rosenblatt", points))
+        target = points[1].logit()
 
-    def _pick(self, u: Array) -> Array:
-        """Components, by inverting the distribution of the weights."""
-        edges = np.cumsum(self._weight)[:-1]
-        return np.searchsorted(edges, u)
+        def equation(x: Array, rows: Array) -> tuple[Array, Array]:
+            pair = points[:, rows].replace(1, Points.from_logit(x)).off_boundary()
+            h = self._rosenblatt(pair)[1].off_boundary()
+            slope = np.exp(self._logpdf(pair)) * pair.u[1] * pair.ubar[1] / (h.u * h.ubar)
+            return h.logit() - target[rows], slope
+
+        start = self.copulas[self.weights.argmax()]._inverse_rosenblatt(points)[1].off_boundary()
+        roots = solve_increasing(equation, start.logit(), -691, 691, tolerance=1e-7)
+        return points.replace(1, Points.from_logit(roots))
 
     def _sample(self, n: int, rng: np.random.Generator, qmc: bool) -> Array:
-        # Morohosi's method: one coordinate picks the component, and the others the point in it.
-        w = uniforms(self.dim + 1, n, rng, qmc)
-        picked = self._pick(w[0])
-        first, stop = self._first.take(picked, axis=1), self._stop.take(picked, axis=1)
-        offset = w[1:] * (stop - first)
-        whole = np.minimum(np.floor(offset), stop - first - 1)
-        return self._place(first + whole, offset - whole, None if qmc else rng)
-
-    def _place(self, cell: Array, w: Array, rng: np.random.Generator | None) -> Array:
-        """A point in each cell: its w-quantile or, given rng, any draw from the cell's law."""
-        return (cell + w) / self._cells[:, None]
+        if qmc:
+            return super()._sample(n, rng, qmc)
+        counts = rng.multinomial(n, self.weights / self.weights.sum())
+        parts = [c._sample(k, rng, False) for c, k in zip(self.copulas, counts, strict=True) if k]
+        return np.hstack([np.empty((2, 0)), *parts])[:, rng.permutation(n)]
 
     def _rho(self) -> float:
-        offsets = (self._first + (self._stop - self._cells[:, None])) / 2
-        u, v = offsets / (self._cells[:, None] + self._beta)
-        return float(12 * (self._weight * u * v).sum())
+        return float(self.weights @ [c._rho() for c in self.copulas])
+
+    def _tail_limit(self, flip: Array) -> float:
+        return float(self.weights @ [c._tail_limit(flip) for c in self.copulas])

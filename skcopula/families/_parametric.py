@@ -6,11 +6,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.optimize import brentq
 
-from .._parameter import Parameter
-from .._points import Points
-from .._typing import Array, Params
-from .._validation import check_between, check_count
-from ._base import Copula, quiet
+from .._fitting.parameter import Parameter
+from .._numerics.logspace import quiet
+from .._numerics.points import Points
+from .._utils.persistence import StoredClass
+from .._utils.typing import Array, Params
+from .._utils.validation import check_between, check_count
+from ._base import Copula
 from ._rotated import ROTATIONS
 
 # Derivatives by parameter name. The first axis runs over a parameter's elements: one for a number,
@@ -18,11 +20,12 @@ from ._rotated import ROTATIONS
 Derivatives = dict[str, Array]
 
 
-class ParametricFamily(Copula):
+class ParametricFamily(Copula, metaclass=StoredClass):
     """A copula indexed by a few parameters, which `ParametricCopula` can estimate."""
 
     _bivariate: ClassVar[bool] = False
-    _costly: ClassVar[bool] = False  # worth a search that needs few evaluations, at more work each
+    _has_quick_density: ClassVar[bool] = True
+    _has_exact_measures: ClassVar[bool] = True
 
     @classmethod
     @abstractmethod

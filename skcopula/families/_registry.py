@@ -1,22 +1,22 @@
 """The names by which estimators ask for a family."""
 
-from .._validation import check_choice
-from ._ali_mikhail_haq import AliMikhailHaq
-from ._bb1 import BB1
-from ._bb7 import BB7
-from ._clayton import Clayton
-from ._fgm import FGM
-from ._frank import Frank
-from ._gaussian import Gaussian
-from ._gh_skew_t import GHSkewT
-from ._gumbel import Gumbel
-from ._independence import Independence
-from ._joe import Joe
+from .._utils.validation import check_choice
+from ._archimedean.ali_mikhail_haq import AliMikhailHaq
+from ._archimedean.bb1 import BB1
+from ._archimedean.bb7 import BB7
+from ._archimedean.clayton import Clayton
+from ._archimedean.frank import Frank
+from ._archimedean.gumbel import Gumbel
+from ._archimedean.joe import Joe
+from ._elementary.fgm import FGM
+from ._elementary.independence import Independence
+from ._elementary.plackett import Plackett
+from ._elliptical.gaussian import Gaussian
+from ._elliptical.student import StudentT
 from ._parametric import ParametricFamily
-from ._plackett import Plackett
-from ._sahu import SahuSkewT
-from ._skew_t import SkewNormal, SkewT
-from ._student import StudentT
+from ._skewed.gh_skew_t import GHSkewT
+from ._skewed.sahu import SahuSkewT
+from ._skewed.skew_t import SkewNormal, SkewT
 
 FAMILIES: dict[str, type[ParametricFamily]] = {
     "independence": Independence,

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._points import Points
-from .._typing import Array
-from .._validation import check_choice
+from .._numerics.points import Points
+from .._utils.typing import Array
+from .._utils.validation import check_choice
 from ._base import Copula
 
 ROTATIONS = (0, 90, 180, 270)
@@ -74,9 +74,9 @@ class Rotated(Copula):
 
     def _sample_given(
         self, known: list[int], values: Points, n: int, rng: np.random.Generator, qmc: bool
-    ) -> Array:
+    ) -> Points:
         draws = self.base._sample_given(known, values.reflect(self._flip[known]), n, rng, qmc)
-        return Points.of(draws).reflect(self._flip).u
+        return draws.reflect(self._flip)
 
     def _pair(self, first: int, second: int) -> Copula:
         flip = self._flip[[first, second]]

@@ -1,6 +1,6 @@
 """Feature selection by the sensitivity of a support vector regression."""
 
-from .._persistence import publish
+from .._utils.persistence import publish
 from ._selector import SVRSensitivitySelector
 from ._sensitivity import sensitivity
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
-from .._random import generator
-from .._typing import Array
+from .._utils.random import generator
+from .._utils.typing import Array
 from ._sensitivity import rbf_sensitivities
 from ._solver import cross_validate
 from ._tuning import NAMES, Tuner, rbf_kernel

@@ -12,12 +12,12 @@ from sklearn.model_selection import LeaveOneOut, check_cv
 from sklearn.svm import SVR
 from sklearn.utils.validation import check_is_fitted
 
-from .._parallel import progress, run_tasks
-from .._persistence import StoredEstimator
-from .._random import generator
-from .._threads import serial_blas
-from .._typing import Array, Seed, Table
-from .._validation import (
+from .._utils.parallel import progress, run_tasks
+from .._utils.persistence import StoredEstimator
+from .._utils.random import generator
+from .._utils.threads import serial_blas
+from .._utils.typing import Array, Seed, Table
+from .._utils.validation import (
     check_between,
     check_choice,
     check_count,
@@ -107,7 +107,7 @@ class SVRSensitivitySelector(SelectorMixin, RegressorMixin, StoredEstimator):
     --------
     >>> import numpy as np
     >>> from skcopula.feature_selection import SVRSensitivitySelector
-    >>> X = np.random.default_rng(0).random((40, 20))
+    >>> X = generator(0).random((40, 20))
     >>> model = SVRSensitivitySelector(rule="one_se").fit(X, 2 * X[:, 3] - X[:, 7])
     >>> model.get_support(indices=True), model.contributions_[model.support_].round()
     (array([3, 7]), array([82., 18.]))

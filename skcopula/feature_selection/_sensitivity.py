@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._typing import Array, Table
-from .._validation import check_choice, read_columns
+from .._utils.typing import Array, Table
+from .._utils.validation import check_choice, read_columns
 
 MEASURES = ("slope", "spread")
 # Where regressors keep their training rows, or the ones that matter.
@@ -38,7 +38,7 @@ def sensitivity(estimator: Any, X: Table = None, measure: str = "slope") -> Arra
     >>> import numpy as np
     >>> from sklearn.svm import SVR
     >>> from skcopula.feature_selection import sensitivity
-    >>> X = np.random.default_rng(0).uniform(-1, 1, (500, 3))
+    >>> X = generator(0).uniform(-1, 1, (500, 3))
     >>> model = SVR(C=10, epsilon=0.01).fit(X, X[:, 0] ** 2 - X[:, 1])
     >>> sensitivity(model, X, "spread").round(1)
     array([1., 2., 0.])

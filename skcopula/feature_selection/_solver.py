@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from .._cython import svr
-from .._typing import Array
+from .._utils.typing import Array
 
 _SIGNS = np.array([[1], [-1]])
 

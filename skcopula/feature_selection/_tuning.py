@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 from sklearn.model_selection import ParameterGrid
 
-from .._parallel import run_tasks
-from .._parameter import Parameter
-from .._typing import Array
+from .._fitting.parameter import Parameter
+from .._utils.parallel import run_tasks
+from .._utils.typing import Array
 from ._solver import cross_validate
 
 NAMES = ("C", "epsilon", "gamma")

@@ -1,6 +1,6 @@
 """Inference from ranks: tests, bootstraps, standard errors, rank likelihoods and divergences."""
 
-from .._persistence import publish
+from .._utils.persistence import publish
 from ._bands import Band, copula_band
 from ._bootstrap import BootstrapResult, bootstrap
 from ._classes import archimedean_test, extreme_value_test

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._threads import serial_blas
-from .._typing import Array, Seed, Table
-from .._validation import check_between, check_unit_interval, column_labels, read_columns
+from .._utils.threads import serial_blas
+from .._utils.typing import Array, Seed, Table
+from .._utils.validation import check_between, check_unit_interval, column_labels, read_columns
 from ..dependence._dominance import count_below, count_below_each
 from ..families import Copula
 from ._bootstrap import LINEAR, read_scheme

@@ -1,6 +1,5 @@
 """Bootstrap intervals for the parameters of an estimator, or for any rank statistic."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,11 +9,12 @@ import numpy as np
 from scipy.special import ndtri
 from sklearn.base import clone
 
-from .._optimize import jacobian
-from .._parallel import run_tasks
-from .._points import Points
-from .._typing import Array, Seed, Table
-from .._validation import check_between, check_choice, share_features
+from .._fitting.optimize import jacobian
+from .._numerics.points import Points
+from .._utils.parallel import run_tasks
+from .._utils.typing import Array, Seed, Table
+from .._utils.validation import check_between, check_choice, share_features
+from .._utils.warning_capture import collect_warnings
 from ..copula import ParametricCopula
 from ..copula._base import CopulaEstimator
 from ..copula._sample import Sample
@@ -224,8 +224,7 @@ class _Target:
         if self.fitted is None:
             return self._flatten(self.function(columns.T))
         if not isinstance(self.fitted, CopulaEstimator):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # those that matter were raised by the fit to X
+            with collect_warnings():  # those that matter were raised by the fit to X
                 return self._flatten(clone(self.fitted).fit(columns.T).params_)
         estimator, margins = self.fitted._as_chosen(), self.fitted.margins_
         margins = share_features(margins, clone(margins))

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from .._random import uniforms
-from .._threads import serial_blas
-from .._typing import Array, Seed, Table
+from .._utils.random import generator, uniforms
+from .._utils.threads import serial_blas
+from .._utils.typing import Array, Seed, Table
 from ..dependence._correlation import tau_matrix
 from ..dependence._dominance import count_below, count_below_each
 from ..families import Gumbel
@@ -43,7 +43,7 @@ def extreme_value_test(
     data, resampling = Ranked.read(X), Resampling(n_resamples, random_state, n_jobs, verbose)
     d, n, rng = data.d, data.n, resampling.rng
     # In many dimensions the points move up, to where the copula is not almost 0.
-    base = uniforms(d, 256, np.random.default_rng(0), qmc=True) ** (2 / d)
+    base = uniforms(d, 256, generator(0), qmc=True) ** (2 / d)
     points = (base[:, None] ** (1 / _POWERS)).reshape(d, -1)
 
     def powered(ranks: Array) -> Array:

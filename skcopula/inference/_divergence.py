@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.special import rel_entr
 
-from .._newton import newton
-from .._points import Points
-from .._threads import serial_blas
-from .._typing import Array
+from .._fitting.newton import newton
+from .._numerics.matrices import pair_indices
+from .._numerics.points import Points
+from .._utils.threads import serial_blas
+from .._utils.typing import Array
 from ..families import Checkerboard, Copula, Gaussian, Independence
-from ..families._elliptical import pair_indices
 from . import _profile_cells, _profile_smooth
 from ._rank_likelihood import check_copulas, correlation_of
 from ._results import Estimate

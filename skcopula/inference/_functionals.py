@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._points import Points
-from .._typing import Array, Table
-from .._validation import check_choice
-from ..copula._inversion import influence
+from .._numerics.points import Points
+from .._utils.typing import Array, Table
+from .._utils.validation import check_choice
+from ..copula._estimation.inversion import influence
 from ..dependence._dominance import count_below, sum_below
+from ..dependence._ranks import rank_correction
 from ..families import Checkerboard
-from ..preprocessing._margin import rank_correction
 from ._ranked import Ranked
 from ._results import Estimate
 

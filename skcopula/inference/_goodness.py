@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._optimize import jacobian
-from .._points import Points
-from .._threads import serial_blas
-from .._typing import Array, Seed, Table
-from .._validation import check_choice
+from .._fitting.optimize import jacobian
+from .._numerics.points import Points
+from .._utils.random import generator
+from .._utils.threads import serial_blas
+from .._utils.typing import Array, Seed, Table
+from .._utils.validation import check_choice
 from ..copula import ParametricCopula
-from ..copula._sandwich import central_steps
+from ..copula._estimation.sandwich import central_steps
 from ..dependence._dominance import count_below, count_below_each
 from ..exceptions import DataWarning
 from ..families import Copula, Rotated
@@ -163,7 +164,7 @@ class _Perturbed:
             at = x.copy()
             at[regular] = free
             copula = Rotated(model.copula(at), fitted.rotation)
-            return model_cdf(copula, points, np.random.default_rng(0))
+            return model_cdf(copula, points, generator(0))
 
         # A simulated cdf moves in jumps, so it needs steps of the size of the estimate's error.
         errors = influence[regular].std(axis=1) / np.sqrt(influence.shape[1])

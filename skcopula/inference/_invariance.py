@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .._typing import Array, Seed, Table
+from .._utils.typing import Array, Seed, Table
 from ..dependence._dominance import count_below_each
 from ._ranked import Ranked, rank_each
 from ._resampling import Resampling

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Array
+from .._utils.typing import Array
 from ..dependence._dominance import count_below, sum_below
 
 

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import xlogy
 
-from .._chunks import chunks
-from .._points import Points
-from .._typing import Array
+from .._numerics.points import Points
+from .._utils.chunks import chunks
+from .._utils.random import generator
+from .._utils.typing import Array
 from ..families import Copula
 
 MAX_CELLS = 32  # along either axis
@@ -52,7 +53,7 @@ def _starts(cells: int) -> Array:
     """All cuts on a grid as fine as can be afforded, the even cuts, and a seeded scatter."""
     steps = max(k for k in range(1, _GRID + 1) if comb(k + cells - 1, k) <= _ENUMERATED)
     inner = np.array(list(combinations_with_replacement(range(steps + 1), cells - 1))) / steps
-    widths = np.random.default_rng(0).dirichlet(np.ones(cells), 100).cumsum(axis=1)[:, :-1]
+    widths = generator(0).dirichlet(np.ones(cells), 100).cumsum(axis=1)[:, :-1]
     shares = np.vstack([inner, np.arange(1, cells) / cells, widths])
     return np.pad(np.rint(shares * _GRID).astype(int), ((0, 0), (1, 1)), constant_values=(0, _GRID))
 

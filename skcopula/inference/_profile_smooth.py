@@ -6,9 +6,9 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import block_diag
 
-from .._newton import newton, stencil
-from .._points import Points
-from .._typing import Array
+from .._fitting.newton import newton, stencil
+from .._numerics.points import Points
+from .._utils.typing import Array
 from ..families import Copula
 
 _REACH = 6.0

@@ -6,8 +6,8 @@ from math import comb, prod
 import numpy as np
 from scipy.special import gammaln
 
-from .._chunks import chunks
-from .._typing import Array
+from .._utils.chunks import chunks
+from .._utils.typing import Array
 
 MAX_TERMS = 2e9
 

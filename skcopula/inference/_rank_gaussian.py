@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import root
 from scipy.special import hyp2f1, log_ndtr, logsumexp, ndtri, ndtri_exp
 
-from .._chunks import chunks
-from .._random import uniforms
-from .._typing import Array
+from .._utils.chunks import chunks
+from .._utils.random import uniforms
+from .._utils.typing import Array
 
 
 def log_likelihoods(

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, logsumexp, rel_entr, softmax
 
-from .._parallel import run_tasks
-from .._random import generator
-from .._threads import serial_blas
-from .._typing import Array, Seed, Table
-from .._validation import check_count, read_columns
+from .._utils.parallel import run_tasks
+from .._utils.random import generator, spawn
+from .._utils.threads import serial_blas
+from .._utils.typing import Array, Seed, Table
+from .._utils.validation import check_count, read_columns
 from ..families import Checkerboard, Copula, Gaussian, Independence
 from . import _rank_exact as exact
 from . import _rank_gaussian as gaussian
@@ -160,7 +160,7 @@ def rank_divergence(
     orders, corrs = factorial(min(n, 20)) ** (d - 1), [correlation_of(c) for c in (p, q)]
     if d == 2 and n <= 8 and corrs[0] is not None and corrs[1] is not None:
         size, pair = 2 ** (15 - max(0, 2 * n - 10)), [corrs[0][0, 1], corrs[1][0, 1]]
-        tasks = [(pair, n, size, rng) for rng in resampling.rng.spawn(_RUNS)]
+        tasks = [(pair, n, size, rng) for rng in spawn(resampling.rng, _RUNS)]
         return _from_all(np.array(run_tasks(gaussian.all_likelihoods, tasks, n_jobs)), n)
     if orders <= (5040 if is_exact else 36) and orders * terms <= exact.MAX_TERMS:
         first, runs = range(1, n + 1), 1 if is_exact else _RUNS

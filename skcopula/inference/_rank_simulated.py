@@ -7,8 +7,8 @@ product of the densities, over (n!)^d. That product is tempered in, a power at a
 import numpy as np
 from scipy.special import gammaln, log_ndtr, logsumexp, softmax
 
-from .._points import Points
-from .._typing import Array
+from .._numerics.points import Points
+from .._utils.typing import Array
 from ..families import Copula
 
 _MOVES = 4

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._typing import Array, Table
-from .._validation import check_varying, column_labels, column_names, read_columns
+from .._utils.typing import Array, Table
+from .._utils.validation import check_varying, column_labels, column_names, read_columns
 from ..dependence._ranks import rank
 from ..families import Copula
 

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from sklearn.base import clone
 
-from .._points import Points
-from .._typing import Array
+from .._numerics.logspace import quiet
+from .._numerics.points import Points
+from .._utils.typing import Array
 from ..copula import CopulaDensity, ParametricCopula
 from ..copula._base import CopulaEstimator
 from ..copula._sample import Sample
 from ..families import Copula, Rotated
-from ..families._base import quiet
 from ..preprocessing import MarginalTransformer
 
 

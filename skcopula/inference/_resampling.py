@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._chunks import chunks
-from .._parallel import progress, run_tasks
-from .._random import generator
-from .._typing import Array, Seed
-from .._validation import check_count
+from .._utils.chunks import chunks
+from .._utils.parallel import progress, run_tasks
+from .._utils.random import generator, spawn
+from .._utils.typing import Array, Seed
+from .._utils.validation import check_count
 
 Batch = Callable[[int, np.random.Generator], Array]  # the results of so many resamples
 
@@ -28,7 +28,7 @@ class Resampling:
     def run(self, batch: Batch, size: float, prefer: str = "threads") -> Array:
         """Batches have about `size` resamples, whatever the number of workers."""
         counts = [p.stop - p.start for p in chunks(self.n_resamples, 1, min(max(size, 1), 128))]
-        tasks, sizes = zip(counts, self.rng.spawn(len(counts)), strict=True), iter(counts)
+        tasks, sizes = zip(counts, spawn(self.rng, len(counts)), strict=True), iter(counts)
         with progress(self.n_resamples, "Resampling", self.verbose) as done:
             results = run_tasks(batch, tasks, self.n_jobs, lambda _: done(next(sizes)), prefer)
         return np.concatenate(results)

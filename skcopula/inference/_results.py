@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from .._typing import Array
-from .._validation import check_between
+from .._utils.typing import Array
+from .._utils.validation import check_between
 
 
 @dataclass(frozen=True, eq=False)

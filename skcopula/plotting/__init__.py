@@ -4,7 +4,7 @@ As in scikit-learn, `from_estimator` computes what a plot needs and draws it, on
 given. The display keeps the numbers, `ax_` and `figure_`, and its `plot` method draws them again.
 """
 
-from .._persistence import publish
+from .._utils.persistence import publish
 from ._credit import TrancheValueDisplay
 from ._dependence import DensityDisplay, PairsDisplay, TailDependenceDisplay
 from ._selection import ContributionDisplay, SelectionPathDisplay

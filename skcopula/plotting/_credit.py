@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import expit, logit
 
-from .._typing import Array
+from .._utils.typing import Array
 from ..credit import HorizonValues, ImpliedCopula, simulate_horizon
 from ._base import Display
 

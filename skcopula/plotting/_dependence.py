@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.ndimage import gaussian_filter
 from scipy.special import ndtr, ndtri
 
-from .._typing import Array, Seed, Table
-from .._validation import check_choice, column_positions
+from .._utils.typing import Array, Seed, Table
+from .._utils.validation import check_choice, column_positions
 from ..copula._base import CopulaEstimator
 from ..families import Copula, Empirical
 from ._base import Display, names_of, unwrap

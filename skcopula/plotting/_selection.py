@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._typing import Array
+from .._utils.typing import Array
 from ..feature_selection import SVRSensitivitySelector
 from ._base import Display, names_of, unwrap
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._typing import Array, Table
+from .._utils.typing import Array, Table
 from ..survival import JointFrailtyCopula, SharedFrailty
 from ._base import Display, unwrap
 

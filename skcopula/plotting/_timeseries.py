@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from .._typing import Array, Table
-from .._validation import check_between, check_choice, column_positions
+from .._utils.typing import Array, Table
+from .._utils.validation import check_between, check_choice, column_positions
 from ..inference import Band
 from ..timeseries import DynamicCopula, GARCHFilter, StochasticCopula
-from ..timeseries._latent import LatentMixin
-from ..timeseries._volatility_base import VolatilityModel
+from ..timeseries._latent.estimator import LatentMixin
+from ..timeseries._volatility.base import VolatilityModel
 from ._base import Display, names_of, unwrap
 
 

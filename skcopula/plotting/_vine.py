@@ -6,8 +6,9 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from .._typing import Array
-from .._validation import check_count
+from .._utils.random import generator
+from .._utils.typing import Array
+from .._utils.validation import check_count
 from ..copula import VineCopula
 from ._base import Display, names_of, unwrap
 
@@ -75,7 +76,7 @@ def _layout(edges: list[tuple[str, str]]) -> dict[str, Array]:
     centre = np.eye(n) - 1 / n
     values, vectors = np.linalg.eigh(-centre @ target**2 @ centre / 2)
     x = vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]))
-    x += np.random.default_rng(0).normal(0, 0.05, x.shape)  # parts leaves that start together
+    x += generator(0).normal(0, 0.05, x.shape)  # parts leaves that start together
     for _ in range(200):
         pull = weights * target / (np.linalg.norm(x[:, None] - x, axis=2) + np.eye(n))
         x = solve @ (np.diag(pull.sum(axis=1)) - pull) @ x

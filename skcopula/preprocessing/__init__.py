@@ -1,6 +1,6 @@
 """Margins: from data to the unit cube and back."""
 
-from .._persistence import publish
+from .._utils.persistence import publish
 from ._kernel import KernelMargin
 from ._margin import EmpiricalMargin, Margin, UniformMargin
 from ._parametric import ParametricMargin

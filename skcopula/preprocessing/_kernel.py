@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._chunks import chunks
 from .._cython import kernel_density
-from .._points import Points
-from .._solve import solve_increasing
-from .._typing import Array
-from .._validation import check_between, check_choice
+from .._numerics.points import Points
+from .._numerics.roots import solve_increasing
+from .._utils.chunks import chunks
+from .._utils.typing import Array
+from .._utils.validation import check_between, check_choice
 from ._margin import Margin
 
 _BINS_PER_BANDWIDTH = 8

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._persistence import Immutable
-from .._points import Points
-from .._typing import Array
-from ..dependence._ranks import rank, tie_groups
+from .._numerics.points import Points
+from .._utils.persistence import Immutable
+from .._utils.typing import Array
+from ..dependence._ranks import rank, rank_correction, tie_groups
 
 
 class Margin(Immutable, ABC):
@@ -51,21 +51,6 @@ def _elementwise(function: Callable[[Array], Array], x: Any) -> Array:
     if not np.isfinite(values).all():
         raise ValueError("A margin takes finite values; got NaN or infinity.")
     return function(values.ravel()).reshape(values.shape)[()]
-
-
-def rank_correction(u: Array, slopes: Array) -> Array:
-    """mean over k of slopes[:, k] (1{u[i] <= u[k]} - u[k]) for each i, with ties counting half.
-
-    This is the term that ranks add to a score in Theorem 5.2 of Tsukahara (2020). Cumulative sums
-    in rank order give it in linear memory.
-    """
-    (order,), (below,), (upto,) = tie_groups(u[None])
-    sums = np.zeros((len(slopes), len(u) + 1))
-    np.cumsum(slopes.take(order, axis=1), axis=1, out=sums[:, 1:])
-    result = sums.take(below, axis=1)
-    result += sums.take(upto, axis=1)
-    result *= -0.5 / len(u)
-    return result + (slopes * (1 - u)).mean(axis=1, keepdims=True)
 
 
 class EmpiricalMargin(Margin):

@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .. import distributions
-from .._optimize import jacobian, maximize
-from .._points import Points
-from .._typing import Array
+from .._fitting.optimize import jacobian, maximize
+from .._numerics.points import Points
+from .._utils.typing import Array
 from ._margin import Margin
 
 _STEP = 1e-5

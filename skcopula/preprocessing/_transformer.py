@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._persistence import StoredEstimator
-from .._points import Points, inside
-from .._typing import Array, Table
-from .._validation import (
+from .._numerics.points import Points, inside
+from .._utils.persistence import StoredEstimator
+from .._utils.typing import Array, Table
+from .._utils.validation import (
     check_choice,
     check_unit_interval,
     check_varying,

@@ -1,11 +1,11 @@
 """Tail risk: scenarios, value at risk, expected shortfall, CoVaR, backtests and hedges."""
 
-from .._persistence import publish
+from .._utils.persistence import publish
 from ._backtest import Backtest, backtest
 from ._hedge import HedgeEffectiveness, ShortfallHedge, hedge_effectiveness
-from ._measures import covar, expected_shortfall, value_at_risk
 from ._rolling import rolling_hedge, rolling_risk
 from ._scenarios import scenarios
+from ._tail_measures import covar, expected_shortfall, value_at_risk
 
 __all__ = [
     "Backtest",

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, rel_entr
 
-from .._validation import check_between
+from .._utils.validation import check_between
 from ..inference import HypothesisTest
-from ._measures import read_vector
+from ._tail_measures import read_vector
 
 
 class Backtest(NamedTuple):

@@ -6,11 +6,11 @@ import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._persistence import StoredEstimator
-from .._typing import Array, Table
-from .._validation import column_labels, read_columns, read_target
-from ._measures import read_vector, tail_of, tail_size
+from .._utils.persistence import StoredEstimator
+from .._utils.typing import Array, Table
+from .._utils.validation import column_labels, read_columns, read_target
 from ._shortfall_program import least_shortfall
+from ._tail_measures import read_vector, tail_of, tail_size
 
 
 class ShortfallHedge(RegressorMixin, StoredEstimator):
@@ -42,7 +42,7 @@ class ShortfallHedge(RegressorMixin, StoredEstimator):
     --------
     >>> import numpy as np
     >>> from skcopula.risk import ShortfallHedge
-    >>> X = np.random.default_rng(0).standard_normal((10_000, 3))
+    >>> X = generator(0).standard_normal((10_000, 3))
     >>> ShortfallHedge(bounds=(0, 0.5)).fit(X[:, :2], X @ [0.3, 0.8, 0.2]).coef_.round(1)
     array([0.3, 0.5])
     """

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.base import clone
 
-from .._parallel import progress, run_tasks
-from .._random import generator
-from .._typing import Array, Seed, Table
-from .._validation import check_count, column_names, column_positions, read_columns
+from .._utils.parallel import progress, run_tasks
+from .._utils.random import generator, spawn
+from .._utils.typing import Array, Seed, Table
+from .._utils.validation import check_count, column_names, column_positions, read_columns
 from ._hedge import ShortfallHedge
-from ._measures import read_weights, tail_of, tail_size
 from ._scenarios import draw, histories, read_steps
+from ._tail_measures import read_weights, tail_of, tail_size
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -128,7 +128,7 @@ def _roll(
     before, copula = read_steps(model)
     # No step looks ahead, so a prefix of what it gives is what it would give for that prefix.
     day = partial(_day, before, copula, histories(before, X), measure, n_scenarios)
-    tasks = zip(range(start, len(X)), generator(random_state).spawn(len(X) - start), strict=True)
+    tasks = zip(range(start, len(X)), spawn(generator(random_state), len(X) - start), strict=True)
     with progress(len(X) - start, "Rolling", verbose) as done:
         rows = run_tasks(day, tasks, n_jobs, done, prefer="processes")
     return pd.DataFrame(

@@ -5,12 +5,12 @@ from typing import Any
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._output import as_container
-from .._points import Points
-from .._typing import Array, Seed, Table
-from .._validation import check_count
+from .._numerics.points import Points
+from .._utils.output import as_container
+from .._utils.typing import Array, Seed, Table
+from .._utils.validation import check_count
 from ..copula._base import CopulaEstimator
-from ..timeseries._base import SeriesModel
+from ..timeseries._univariate.base import SeriesModel
 
 
 def read_steps(model: Any) -> tuple[list[Any], CopulaEstimator]:

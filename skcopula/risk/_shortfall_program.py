@@ -8,7 +8,7 @@ solved, and any scenario that has changed sides is added to it.
 import numpy as np
 from scipy.optimize import linprog, minimize
 
-from .._typing import Array
+from .._utils.typing import Array
 
 
 def least_shortfall(losses: Array, gains: Array, size: float, bounds: Array) -> Array:

@@ -1,6 +1,6 @@
 """Censored outcomes: frailty and copula models, their targets, and their scorers."""
 
-from .._persistence import publish
+from .._utils.persistence import publish
 from ._bivariate import BivariateSurvivalCopula
 from ._compound import CompoundCovariate
 from ._copula_graphic import CopulaGraphic

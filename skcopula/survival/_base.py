@@ -11,13 +11,13 @@ from scipy.special import ndtri
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._layout import Layout
-from .._parameter import Parameter
-from .._persistence import StoredEstimator
-from .._summary import Entry, SummaryMixin, aic, bic
-from .._threads import serial_blas
-from .._typing import Array, Params, Table
-from .._validation import check_choice, check_count, fitted_names
+from .._fitting.layout import Layout
+from .._fitting.parameter import Parameter
+from .._fitting.summary import Entry, SummaryMixin, aic, bic
+from .._utils.persistence import StoredEstimator
+from .._utils.threads import serial_blas
+from .._utils.typing import Array, Params, Table
+from .._utils.validation import check_choice, check_count, fitted_names
 from ..exceptions import BoundaryWarning
 from ._covariates import choose_columns, read_covariates
 from ._fitting import Fit

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import BSpline
 
-from .._parameter import IDENTITY, Parameter
-from .._typing import Array, Params
+from .._fitting.parameter import IDENTITY, Parameter
+from .._utils.typing import Array, Params
 from ._margin import AT_ORIGIN, Expansion, Margin, log_times
 
 # Added to every spline coefficient, so that a new event where the fitted hazard vanishes is very

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._layout import Layout, read_fixed
-from .._parameter import IDENTITY, Parameter
-from .._points import Points
-from .._typing import Array, Params, Table
-from .._validation import check_choice
-from ..families._base import quiet
+from .._fitting.layout import Layout, read_fixed
+from .._fitting.parameter import IDENTITY, Parameter
+from .._numerics.logspace import quiet
+from .._numerics.points import Points
+from .._utils.typing import Array, Params, Table
+from .._utils.validation import check_choice
 from ._base import SurvivalRegression
 from ._cross_ratio import count_orderable
 from ._first_stage import (

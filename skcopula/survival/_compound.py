@@ -8,12 +8,12 @@ from scipy.special import ndtr
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import _check_feature_names_in, check_is_fitted
 
-from .._chunks import chunks
 from .._cython.cox import univariate_cox
-from .._parameter import Parameter
-from .._persistence import StoredEstimator
-from .._typing import Array, Table
-from .._validation import check_count, read_columns
+from .._fitting.parameter import Parameter
+from .._utils.chunks import chunks
+from .._utils.persistence import StoredEstimator
+from .._utils.typing import Array, Table
+from .._utils.validation import check_count, read_columns
 from ..exceptions import DataWarning
 from ._likelihood import add_entries
 from ._targets import FIELDS, check_events, endpoints, read_target

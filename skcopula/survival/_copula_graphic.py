@@ -6,14 +6,13 @@ import numpy as np
 from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
-from .._persistence import StoredEstimator
-from .._points import Points
-from .._typing import Array, Table
-from .._validation import check_between
+from .._numerics.logspace import log1mexp, quiet
+from .._numerics.points import Points
+from .._utils.persistence import StoredEstimator
+from .._utils.typing import Array, Table
+from .._utils.validation import check_between
 from ..families import Copula, Gumbel, Independence
-from ..families._archimedean import Archimedean
-from ..families._base import quiet
-from ..families._logspace import log1mexp
+from ..families._archimedean.base import Archimedean
 from ._covariates import read_covariates
 from ._queries import read_times
 from ._targets import check_events, read_target, target_last

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array, Table
-from .._validation import column_positions, fitted_names, labels_of, read_columns
+from .._utils.typing import Array, Table
+from .._utils.validation import column_positions, fitted_names, labels_of, read_columns
 
 
 def read_covariates(X: Table, estimator: Any, n: int | None = None, reset: bool = False) -> Array:

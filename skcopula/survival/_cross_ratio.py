@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._points import Points
-from .._typing import Array, Table
+from .._numerics.points import Points
+from .._utils.typing import Array, Table
 from ..dependence._dominance import count_below
 from ..families import Copula
 from ._targets import order_keys

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._layout import read_fixed
-from .._points import Points
-from .._typing import Array, Table
-from .._validation import check_choice, share_features
-from ..families._base import quiet
+from .._fitting.layout import read_fixed
+from .._numerics.logspace import quiet
+from .._numerics.points import Points
+from .._utils.typing import Array, Table
+from .._utils.validation import check_choice, share_features
 from ..families._rotated import ROTATIONS
 from ._base import SurvivalRegression
 from ._fitting import first_guess, fit_in_stages

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._layout import Layout
-from .._newton import invert
-from .._typing import Array
+from .._fitting.layout import Layout
+from .._fitting.newton import invert
+from .._utils.typing import Array
 from ._fitting import Fit
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._layout import Layout
-from .._newton import STEP, invert, newton
-from .._typing import Array, Params
+from .._fitting.layout import Layout
+from .._fitting.newton import STEP, invert, newton
+from .._utils.typing import Array, Params
 from ._baselines import Spline
 from ._likelihood import Evaluation, Likelihood
 

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import digamma, gammaln, polygamma
 
-from .._solve import solve_increasing
-from .._typing import Array
+from .._numerics.logspace import quiet
+from .._numerics.roots import solve_increasing
+from .._utils.typing import Array
 from ..families import Copula
-from ..families._base import quiet
 from ._terms import Kinds
 
 _TOLERANCE = 1e-7  # for the coarser rule; the finer one, whose value is used, is far better

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._chunks import chunks
-from .._layout import read_fixed
-from .._parameter import Parameter
-from .._typing import Array, Params
-from .._validation import check_choice, check_count
+from .._fitting.layout import read_fixed
+from .._fitting.parameter import Parameter
+from .._utils.chunks import chunks
+from .._utils.typing import Array, Params
+from .._utils.validation import check_choice, check_count
 from ..exceptions import DataWarning
 from ._base import SurvivalRegression
 from ._baselines import Spline, Weibull

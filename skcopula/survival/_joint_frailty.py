@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array, Params, Table
-from .._validation import check_choice
+from .._utils.typing import Array, Params, Table
+from .._utils.validation import check_choice
 from ._hazard_model import HazardModel
 from ._likelihood import ALPHA, Likelihood
 from ._queries import failure, read_per_row, read_times

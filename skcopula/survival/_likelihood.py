@@ -11,12 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .._chunks import chunks
-from .._layout import Layout
-from .._newton import stencil
-from .._parameter import IDENTITY, LOG, Parameter
-from .._typing import Array, Params
-from ..families._base import quiet
+from .._fitting.layout import Layout
+from .._fitting.newton import stencil
+from .._fitting.parameter import IDENTITY, LOG, Parameter
+from .._numerics.logspace import quiet
+from .._utils.chunks import chunks
+from .._utils.typing import Array, Params
 from ._frailty import Block, Clusters, Integral, Integrand, prior_derivatives
 from ._margin import Margin
 from ._targets import field

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, poch, stdtr, stdtrit
 
-from .._newton import stencil
-from .._parameter import DEGREES, Parameter
-from .._points import TINY, Points
-from .._typing import Array, Params
-from ..families._logspace import log_hazard, log_softplus, softplus
+from .._fitting.newton import stencil
+from .._fitting.parameter import DEGREES, Parameter
+from .._numerics.logspace import log_hazard, log_softplus, softplus
+from .._numerics.points import TINY, Points
+from .._utils.typing import Array, Params
 from ._margin import AT_ORIGIN, Expansion, Margin, log_times
 
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._parameter import IDENTITY, LOG, Parameter
-from .._typing import Array, Params
+from .._fitting.parameter import IDENTITY, LOG, Parameter
+from .._utils.typing import Array, Params
 
 AT_ORIGIN = -1e4  # the level at time 0: its exponential is 0 under any frailty
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._persistence import Immutable
-from .._typing import Array, Table
-from .._validation import check_choice
+from .._utils.persistence import Immutable
+from .._utils.typing import Array, Table
+from .._utils.validation import check_choice
 from ..dependence._dominance import count_below
 from ._first_stage import fit_steps, step_survival
 from ._queries import read_per_row, read_times

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array, Table
+from .._utils.typing import Array, Table
 from ._hazard_model import HazardModel
 from ._queries import failure, read_per_row, read_times
 from ._terms import ALONE, FIRST, Dependence

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array, Table
+from .._utils.typing import Array, Table
 
 # The fields of each kind of target, by the name of its builder. All may add entry and cluster.
 FIELDS = {

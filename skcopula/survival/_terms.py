@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._parameter import Parameter
-from .._points import Points
-from .._typing import Array, Params
+from .._fitting.parameter import Parameter
+from .._numerics.logspace import quiet
+from .._numerics.points import Points
+from .._utils.typing import Array, Params
 from ..families import Clayton, Copula, Rotated, get_family
-from ..families._base import quiet
 from ..families._rotated import flips
 
 # A row's kind is a sum of these: which events are seen, and whether it lacks the second variable.

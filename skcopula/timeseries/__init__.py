@@ -1,14 +1,14 @@
 """Time series: residual filters, stochastic volatility, and copulas that vary in time."""
 
-from .._persistence import publish
-from ._arma import ARFilter, ARMAFilter
-from ._dynamic_copula import DynamicCopula
-from ._garch import GARCHFilter
-from ._predictive import Forecast
-from ._realized import overnight_scaling, realized_kernel, realized_variance
-from ._realized_volatility import RealizedSV
-from ._stochastic_copula import StochasticCopula
-from ._volatility import StochasticVolatility
+from .._utils.persistence import publish
+from ._copulas.dynamic import DynamicCopula
+from ._copulas.stochastic import StochasticCopula
+from ._filters.arma import ARFilter, ARMAFilter
+from ._filters.garch import GARCHFilter
+from ._univariate.predictive import Forecast
+from ._volatility.intraday import overnight_scaling, realized_kernel, realized_variance
+from ._volatility.realized import RealizedSV
+from ._volatility.stochastic import StochasticVolatility
 
 __all__ = [
     "ARFilter",

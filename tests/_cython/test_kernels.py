@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from skcopula import families as f
 from skcopula._cython import elementary, kernel_density, lattice, products, sorting, threads
-from skcopula._points import Points
+from skcopula._numerics.points import Points
 from skcopula.copula import ParametricCopula
 from skcopula.dependence import kendall_tau, pseudo_observations, spearman_rho
 from skcopula.distributions import _student

@@ -5,10 +5,10 @@ from scipy import optimize, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from skcopula import families as f
+from skcopula._numerics.matrices import symmetric
 from skcopula.copula import ParametricCopula
 from skcopula.dependence import kendall_tau, pseudo_observations, spearman_rho
 from skcopula.exceptions import BoundaryWarning
-from skcopula.families._elliptical import symmetric
 
 FROM_R = {
     (2, "gaussian"): ([0.58035752682], 234.7125723861),

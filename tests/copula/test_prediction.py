@@ -7,7 +7,7 @@ from storage import reloaded
 
 from skcopula import copula as c
 from skcopula import families as f
-from skcopula._points import Points
+from skcopula._numerics.points import Points
 from skcopula.exceptions import DataWarning
 
 CORR = np.array([[1, 0.3, 0.8], [0.3, 1, -0.2], [0.8, -0.2, 1]])
@@ -34,7 +34,7 @@ def test_scikit_learn_checks(estimator, check):
 )
 def test_conditional_draws_follow_the_density(copula, known, rng):
     values = np.array([0.05, 0.6])[: len(known), None]
-    draws = copula._sample_given(known, Points.of(values), 1024, rng, True)
+    draws = copula._sample_given(known, Points.of(values), 1024, rng, True).u
     grid = f.Independence(3).rvs(2**13, 0, qmc=True)
     grid[:, known] = values.T
     weights = copula.pdf(grid)

@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
 from skcopula import families as f
+from skcopula._numerics.matrices import symmetric
 from skcopula.copula import CopulaSelector, ParametricCopula
 from skcopula.exceptions import BoundaryWarning
-from skcopula.families._elliptical import symmetric
 from skcopula.timeseries import GARCHFilter
 
 # Tables 2 and 3 of Yoshiba (2020): the estimates, and then their standard errors.

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skcopula import families as f
-from skcopula._points import Points
+from skcopula._numerics.points import Points
 from skcopula.dependence import kendall_tau, spearman_rho
 from skcopula.families._registry import FAMILIES
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from skcopula import families as f
-from skcopula.families._quadrature import SQUARE_NODES, SQUARE_WEIGHTS
+from skcopula._numerics.quadrature import SQUARE_NODES, SQUARE_WEIGHTS
 
 LEVELS = [0.8, 0.9, 0.95, 0.99, 0.995, 0.999]
 KONDO_SAITO = {

@@ -5,7 +5,7 @@ from scipy import special, stats
 from storage import reloaded
 
 from skcopula import families as f
-from skcopula._points import Points
+from skcopula._numerics.points import Points
 from skcopula.distributions import skew_t
 
 CORR = np.array([[1, 0.5, 0.4], [0.5, 1, 0.3], [0.4, 0.3, 1]])

@@ -7,7 +7,7 @@ from skcopula import families as f
 from skcopula import inference as inf
 from skcopula.copula import CopulaDensity, CopulaSelector, ParametricCopula
 from skcopula.dependence import kendall_tau, spearman_rho
-from skcopula.families._order_statistics import order_quantiles
+from skcopula.families._empirical.order_statistics import order_quantiles
 
 SCHEMES = ["beta", "direct", "multiplier", "bucher_dette", "parametric"]
 X = f.Gumbel(2).rvs(400, random_state=0)

@@ -7,7 +7,9 @@ from scipy import stats
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from zoo import CASES, ROWS, TRANCHES
+from zoo import CASES
+from zoo.case import ROWS
+from zoo.pools import TRANCHES
 
 from skcopula import plotting as p
 from skcopula import timeseries as ts

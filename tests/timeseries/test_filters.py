@@ -14,7 +14,7 @@ from skcopula.datasets import load_market_returns
 from skcopula.exceptions import DataWarning
 from skcopula.families import Frank, Gaussian
 from skcopula.timeseries import ARFilter, ARMAFilter, GARCHFilter
-from skcopula.timeseries._errors import Hansen
+from skcopula.timeseries._univariate.innovations import Hansen
 
 
 @pytest.fixture

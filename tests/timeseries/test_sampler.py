@@ -6,7 +6,8 @@ from sklearn.exceptions import ConvergenceWarning
 from volatility_models import BASIC, MODELS, estimator_for
 
 from skcopula.datasets import make_stochastic_volatility
-from skcopula.timeseries import StochasticVolatility, _diagnostics
+from skcopula.timeseries import StochasticVolatility
+from skcopula.timeseries._latent import diagnostics
 
 short_chains = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -105,8 +106,8 @@ def test_short_chains_warn_and_arviz_reads_them():
 
 def test_the_diagnostics_of_an_autoregression(rng):
     draws = signal.lfilter([1], [1, -0.8], rng.standard_normal((4, 20_000)))
-    assert _diagnostics.inefficiency(draws) == pytest.approx(9, rel=0.1)
-    assert _diagnostics.effective_size(draws) == pytest.approx(80_000 / 9, rel=0.1)
-    assert _diagnostics.geweke(draws) > 0.01
-    assert _diagnostics.geweke(draws + np.linspace(1, 0, 20_000)) < 1e-6
-    assert _diagnostics.r_hat(draws + np.arange(4)[:, None]) > 1.1
+    assert diagnostics.inefficiency(draws) == pytest.approx(9, rel=0.1)
+    assert diagnostics.effective_size(draws) == pytest.approx(80_000 / 9, rel=0.1)
+    assert diagnostics.geweke(draws) > 0.01
+    assert diagnostics.geweke(draws + np.linspace(1, 0, 20_000)) < 1e-6
+    assert diagnostics.r_hat(draws + np.arange(4)[:, None]) > 1.1

@@ -11,7 +11,7 @@ from volatility_models import BASIC, MODELS, REALIZED, estimator_for
 from skcopula.datasets import make_stochastic_volatility
 from skcopula.exceptions import BoundaryWarning
 from skcopula.timeseries import RealizedSV, StochasticVolatility
-from skcopula.timeseries._dynamics import fractional_weights
+from skcopula.timeseries._volatility.state_equation import fractional_weights
 
 
 def simulate(truth, n, seed=0):

@@ -1,0 +1,116 @@
+"""Maximise a mean log-likelihood over a box, given its gradient."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .._utils.typing import Array
+
+# Returns the value and the gradient. The value is -inf or NaN at an infeasible point.
+Objective = Callable[[Array], tuple[float, Array]]
+
+
+@dataclass(frozen=True)
+class Maximum:
+    x: Array
+    value: float
+    n_iter: int
+    converged: bool
+
+
+def maximize(objective: Objective, start: Array, bounds: Array, max_iter: int) -> Maximum:
+    """`bounds` is (p, 2), and the start is feasible. Coordinates should be of order 1."""
+    start = np.clip(start, bounds[:, 0], bounds[:, 1])
+    if start.size == 0:
+        return Maximum(start, objective(start)[0], 0, True)
+    if start.size == 1 and (found := _along_a_line(objective, start[0], bounds[0], max_iter)):
+        return found
+    return _quasi_newton(objective, start, bounds, max_iter)
+
+
+class _Probe(NamedTuple):
+    x: float
+    value: float
+    slope: float
+
+
+def _along_a_line(objective: Objective, x: float, bounds: Array, max_iter: int) -> Maximum | None:
+    """Bracket the zero of the derivative and solve for it. None if an infeasible point is met.
+
+    Cubics through the last two values and slopes get there in about four evaluations.
+    """
+    (low, high), x = bounds.tolist(), float(x)
+    below, above, moves = -math.inf, math.inf, [math.inf] * 2
+    before: _Probe | None = None
+    for used in range(1, max_iter + 2):
+        value, gradient = objective(np.array([x]))
+        here = _Probe(x, float(value), float(gradient[0]))
+        if not math.isfinite(here.value + here.slope):
+            return None
+        below, above = (x, above) if here.slope > 0 else (below, x)
+        step = math.nan if before is None else _to_the_peak(before, here)
+        if math.isfinite(above - below):
+            if not (below <= x + step <= above and abs(step) < moves[-2] / 2):
+                step = (below + above) / 2 - x
+        else:
+            reach = 0.05 if before is None else 4 * max(moves[-1], 0.01)
+            step = math.copysign(
+                min(abs(step), reach) if step * here.slope > 0 else reach, here.slope
+            )
+        x, before = min(max(x + step, low), high), here
+        moves.append(abs(x - here.x))
+        if here.slope == 0 or moves[-1] < 1e-8:
+            return Maximum(np.array([here.x]), here.value, used, True)
+    return Maximum(np.array([here.x]), here.value, max_iter, False)
+
+
+def _to_the_peak(before: _Probe, here: _Probe) -> float:
+    """The step from here to the top of the cubic through both; NaN if it has none."""
+    span = here.x - before.x
+    bend, twist = (here.slope - before.slope) / span, 0.0
+    if abs(span) > 1e-3:  # any closer, and the values differ by little more than their rounding
+        twist = 3 * (here.slope + before.slope - 2 * (here.value - before.value) / span) / span**2
+        bend += twist * span
+    square = bend * bend - 4 * twist * here.slope
+    if square < 0 or math.sqrt(square) <= bend:
+        return math.nan
+    return 2 * here.slope / (math.sqrt(square) - bend)
+
+
+def _quasi_newton(objective: Objective, x: Array, bounds: Array, max_iter: int) -> Maximum:
+    worst: float | None = None
+
+    def loss(x: Array) -> tuple[float, Array]:
+        nonlocal worst
+        value, gradient = objective(x)
+        if not np.isfinite(value + gradient.sum()):
+            # A modest penalty makes the line search step back; infinity would end it.
+            return (np.inf if worst is None else worst + 1), np.zeros_like(x)
+        worst = -value if worst is None else worst
+        return -value, -gradient
+
+    n_iter = 0
+    for _ in range(3):  # a restart clears curvature estimates that have gone bad
+        options = {"maxiter": max_iter - n_iter, "ftol": 1e-15, "gtol": 2e-8, "maxcor": 20}
+        found = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        x, n_iter = found.x, n_iter + max(found.nit, 1)
+        # The optimiser's own verdict also passes a stalled search, so judge by the gradient.
+        push = np.clip(x - found.jac, bounds[:, 0], bounds[:, 1]) - x
+        converged = bool(np.isfinite(found.fun) and np.abs(push).max() < 1e-5)
+        if converged or n_iter >= max_iter:
+            break
+    return Maximum(x, -float(found.fun), n_iter, converged)
+
+
+def jacobian(function: Callable[[Array], Array], x: Array, step: Array | float) -> Array:
+    """Central differences; the last axis runs over the coordinates of x."""
+    steps = np.broadcast_to(step, x.shape)
+    columns = []
+    for k, size in enumerate(steps):
+        shift = np.where(np.arange(x.size) == k, size, 0)
+        columns.append((function(x + shift) - function(x - shift)) / (2 * size))
+    return np.stack(columns, axis=-1)

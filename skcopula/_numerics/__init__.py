@@ -1,0 +1,1 @@
+"""Points of the cube, roots, quadrature and arithmetic on the log scale."""

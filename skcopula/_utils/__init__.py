@@ -1,0 +1,1 @@
+"""Validation, typing, randomness, chunks, parallel work and stored state."""

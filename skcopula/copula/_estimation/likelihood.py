@@ -1,0 +1,139 @@
+"""Maximum pseudo-likelihood."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ..._fitting.newton import scoring
+from ..._fitting.optimize import maximize
+from ..._fitting.parameter import Parameter
+from ..._numerics.logspace import quiet
+from ..._numerics.points import Points
+from ..._utils.typing import Array, Params
+from ...exceptions import BoundaryWarning
+from ...families import ParametricFamily
+from .blocks import Unstructured
+from .model import Model
+
+
+@dataclass(frozen=True)
+class CopulaFit:
+    copula: ParametricFamily
+    loglik: float
+    n_iter: int
+    converged: bool
+
+
+def maximum_likelihood(
+    model: Model, points: Points, features: Any, labels: list[str], max_iter: int
+) -> CopulaFit:
+    start = model.family._guess(points, features) if model.blocks else {}
+    if isinstance(block := model.blocks.get("corr"), Unstructured):
+        if block.is_free.all():
+            check_full_rank(start["corr"], points.n, labels)
+        start["corr"] = block.repair(start["corr"])
+    vectors = [p.name for p in model.family._parameters(model.dim) if p.per_variable]
+    if vectors and start:
+        start = _feasible(model, start, vectors)
+    search = model.for_search(start)
+
+    def objective(x: Array) -> tuple[float, Array]:
+        value, gradient = search.loglik(x, features)
+        return value / points.n, gradient / points.n
+
+    # A likelihood can be singular at a bound, which is therefore no place to start.
+    low, high = search.bounds.T
+    x = np.clip(search.locate(start), low + 1e-2 * np.isfinite(low), high)
+    if not model.family._has_quick_density and x.size:  # scoring needs the fewest evaluations
+        return _by_scoring(search, x, features, max_iter)
+    found = maximize(objective, x, search.bounds, max_iter)
+    return CopulaFit(search.copula(found.x), found.value * points.n, found.n_iter, found.converged)
+
+
+def _feasible(model: Model, start: Params, vectors: list[str]) -> Params:
+    """Start values that obey the model's constraints, and whose vectors suit their correlations."""
+    family = model.family
+    block = model.blocks.get("corr")
+    if isinstance(block, Unstructured) and block.is_free.all():
+        chosen = model.values(model.locate(start))
+        return family._from_search(chosen | {"corr": family._to_search(start)["corr"]})
+    for _ in range(20):
+        with suppress(ValueError):
+            return model.copula(model.locate(start)).params
+        start = start | {name: start[name] / 2 for name in vectors}
+    # A fixed vector is then the obstacle. The identity is valid in the search's coordinates.
+    held = model.values(model.locate(start))
+    safest = family._from_search(
+        {name: held[name] for name in vectors} | {"corr": np.eye(model.dim)}
+    )
+    return model.copula(model.locate(start | safest)).params
+
+
+@quiet
+def _by_scoring(model: Model, x: Array, features: Any, max_iter: int) -> CopulaFit:
+    def evaluate(x: Array) -> tuple[float, Callable[[], Array]]:
+        try:
+            copula = model.copula(x)
+        except ValueError:
+            return -np.inf, lambda: np.zeros((len(x), 1))
+        return copula._values(features).sum(), lambda: model.pull_back(x, copula._scores(features))
+
+    peak = scoring(evaluate, x, model.bounds, max_iter)
+    return CopulaFit(model.copula(peak.x), peak.value, peak.n_iter, peak.converged)
+
+
+def check_full_rank(corr: Array, n: int, labels: list[str]) -> None:
+    d = len(corr)
+    if n <= d:
+        raise ValueError(
+            f"An unstructured correlation matrix needs more rows than columns, but X has {n} rows "
+            f'and {d} columns. Use correlation="exchangeable" or "ar1", or fewer columns.'
+        )
+    values, vectors = np.linalg.eigh(corr)
+    if values[0] < 1e-10:
+        involved = " and ".join(labels[j] for j in np.flatnonzero(np.abs(vectors[:, 0]) > 1e-3))
+        raise ValueError(
+            f"The correlation matrix is singular: {involved} are perfectly dependent, as with a "
+            "duplicated column. Drop one of them."
+        )
+
+
+def trouble(model: Model, estimate: CopulaFit, points: Points, max_iter: int) -> list[Warning]:
+    """Warnings for an estimate that did not converge or that lies on a bound."""
+    family, params = model.family.__name__, estimate.copula.params
+    found: list[Warning] = []
+    if not estimate.converged:
+        remedy = "Raise max_iter." if estimate.n_iter >= max_iter else "Look for degenerate data."
+        message = f"The {family} fit did not converge in {estimate.n_iter} iterations. {remedy}"
+        found.append(ConvergenceWarning(message))
+    x = model.locate(params)
+    for (name, block, part), (_, _, clear) in zip(
+        model.split(x), model.split(model.interior(x)), strict=True
+    ):
+        if not clear.all():
+            value = block.free(part)[~clear][0]
+            message = (
+                f"The {family} estimate of {name} is on the edge of its range, at {value:.6g}."
+            )
+            advice = _advice(block.parameter, value, estimate.copula, points)
+            found.append(BoundaryWarning(f"{message} {advice}".strip()))
+    return found
+
+
+def _advice(parameter: Parameter, value: float, copula: ParametricFamily, points: Points) -> str:
+    if parameter.advice is not None:
+        return parameter.advice[bool(value > np.mean(parameter.search))]
+    tau = copula._pair(0, 1).kendall_tau()
+    if abs(tau) > 0.99:
+        return "The dependence is perfect or nearly so: look for a duplicated column."
+    if points.u.sum(axis=0).var() < points.u.var(axis=1).sum():
+        return (
+            ("That is independence. " if abs(tau) < 1e-5 else "")
+            + "The data is more negatively dependent than this family allows: try another family, "
+            "or another `rotation` (90 and 270 reverse the sign)."
+        )
+    return "Another family may fit better."

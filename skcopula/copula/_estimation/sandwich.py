@@ -1,0 +1,120 @@
+"""Standard errors of estimating equations whose margins were estimated too."""
+
+import warnings
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from ..._fitting.optimize import jacobian
+from ..._numerics.matrices import pair_indices
+from ..._numerics.points import Points
+from ..._utils.chunks import chunks
+from ..._utils.typing import Array
+from ...exceptions import BoundaryWarning
+from .._sample import Sample
+from . import inversion
+from .model import Model
+
+_NUDGE = 1e-5
+
+
+def logit_slopes(function: Callable[[Points], Array], points: Points, j: int) -> Array:
+    """The derivative of a function of each point in the logit of variable j."""
+    parts = []
+    for part in chunks(points.n, points.dim, budget=2**16):
+        some = points[:, part]
+        up, down = (some.replace(j, some[j].nudge(step)) for step in (_NUDGE, -_NUDGE))
+        parts.append((function(up) - function(down)) / (2 * _NUDGE))
+    return np.concatenate(parts, axis=-1)
+
+
+def corrected(
+    scores: Callable[[Points], Array],
+    sample: Sample,
+    variables: Iterable[int],
+    factors: Array | float = 1,
+) -> Array:
+    """Each row's scores, plus what it does to their mean through the margins of these variables.
+
+    `factors` multiplies the scores, and does not depend on those variables.
+
+    With empirical margins this is the variable in Theorem 5.2 of Tsukahara (2020); with parametric
+    ones it gives the Godambe information of the two-stage fit.
+    """
+    points = sample.points
+    total = factors * scores(points)
+    for j in variables:
+        slopes = factors * logit_slopes(scores, points, j)
+        total += sample.margins.margins_[j]._correction(sample.columns[j], points[j], slopes)
+    return total
+
+
+def influence(
+    equations: Callable[[Array], Array], rows: Array, x: Array, steps: Array, regular: Array
+) -> Array:
+    """Each row's effect on the root x of mean `equations`, to which it adds `rows`.
+
+    Coordinates that are not regular are treated as known, and get NaN.
+    """
+
+    def reduced(free: Array) -> Array:
+        moved = x.copy()
+        moved[regular] = free
+        return equations(moved)[regular]
+
+    effects = np.full(rows.shape, np.nan)
+    if regular.any():
+        slope = jacobian(reduced, x[regular], steps[regular])
+        if np.isfinite(slope).all() and np.linalg.matrix_rank(slope) == len(slope):
+            effects[regular] = -np.linalg.solve(slope, rows[regular])
+    return effects
+
+
+def errors_of(effects: Array) -> Array:
+    return effects.std(axis=1, ddof=1) / np.sqrt(effects.shape[1])
+
+
+def warn_if_undefined(errors: dict[str, Array]) -> None:
+    if undefined := [name for name, error in errors.items() if np.isnan(error).any()]:
+        message = (
+            f"The standard error of {', '.join(undefined)} is NaN: the estimate is on the edge of "
+            "its range, or the likelihood is flat or not smooth there."
+        )
+        warnings.warn(message, BoundaryWarning, stacklevel=3)
+
+
+def central_steps(model: Model, x: Array, factor: float = 1) -> Array:
+    """Steps that also stay inside the bounds."""
+    low, high = model.bounds.T
+    return np.minimum(factor * model.steps(x), np.minimum(x - low, high - x) / 2)
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def two_stage_influence(model: Model, x: Array, sample: Sample, flip: Array, method: str) -> Array:
+    """Each row's effect on x, for pseudo-likelihood or inversion after fitting the margins."""
+    if x.size == 0:
+        return np.empty((0, sample.points.n))
+    points = sample.points.reflect(flip)
+    name = None if method == "mpl" else inversion.inverted(model)
+    matched = 0 if name is None else model.blocks[name].size  # these coordinates come first
+
+    rows = np.empty((x.size, points.n))
+    if matched < x.size:
+        rows[matched:] = corrected(
+            lambda p: model.scores(x, p.reflect(flip))[matched:], sample, range(model.dim)
+        )
+    if name is not None:
+        pairs = zip(*pair_indices(model.dim), strict=True)
+        effects = [inversion.influence(inversion.MEASURES[method], points, *p) for p in pairs]
+        rows[:matched] = model.blocks[name].pool(np.array(effects))
+
+    features = model.family._features(points)
+
+    def equations(at: Array) -> Array:
+        values = model.loglik(at, features)[1] / points.n if matched < x.size else np.empty(x.size)
+        if name is not None:
+            implied = inversion.implied(model.copula(at), inversion.MEASURES[method])
+            values[:matched] = -model.blocks[name].pool(implied)
+        return values
+
+    return influence(equations, rows, x, central_steps(model, x), model.interior(x))

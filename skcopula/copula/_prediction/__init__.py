@@ -1,0 +1,1 @@
+"""Regression, classification and imputation from a joint law."""

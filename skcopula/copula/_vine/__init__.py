@@ -1,0 +1,1 @@
+"""Select and fit a vine, a tree at a time."""

@@ -1,0 +1,93 @@
+"""Choose the trees of a vine, or read them from a user."""
+
+from collections import defaultdict
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ..._utils.typing import Array
+from ..._utils.validation import column_positions
+from ...dependence._correlation import tau_matrix
+from ...families._vine.structure import Components, Edge, Node, Structure
+
+
+def next_tree(values: dict[Node, Array], star: bool) -> list[Edge]:
+    """The spanning tree with the largest sum of absolute taus (Dissmann et al., 2013).
+
+    With `star` all its edges share one node, as in a canonical vine.
+    """
+    groups = defaultdict(list)
+    for j, given in values:
+        groups[given].append(j)
+    # Two nodes may be joined if they are conditioned alike.
+    weights: dict[Edge, float] = {}
+    for given, members in groups.items():
+        if len(members) > 1:
+            members.sort()
+            with np.errstate(invalid="ignore"):
+                tau = np.nan_to_num(
+                    np.abs(tau_matrix(np.array([values[j, given] for j in members])))
+                )
+            if star:
+                root = tau.sum(axis=1).argmax()
+                return [
+                    Edge(members[root], j, tuple(sorted(given)))
+                    for j in members
+                    if j != members[root]
+                ]
+            for (a, first), (b, second) in combinations(enumerate(members), 2):
+                weights[Edge(first, second, tuple(sorted(given)))] = tau[a, b]
+    components, ranked = Components(), sorted(weights, key=lambda edge: (-weights[edge], edge))
+    return [edge for edge in ranked if components.join(*(given | {j} for j, given in edge.inputs))]
+
+
+def heavy_path(columns: Array) -> list[int]:
+    """An order with a large sum of absolute taus between neighbours, by reversing segments."""
+    d = len(columns)
+    tau = np.pad(np.abs(tau_matrix(columns)), (0, 1))  # a free node closes the path into a tour
+    tour, gain = np.arange(d + 1), np.inf
+    while gain > 1e-12:
+        after = np.roll(tour, -1)
+        links = tau[tour, after]
+        gains = np.triu(
+            tau[np.ix_(tour, tour)] + tau[np.ix_(after, after)] - links - links[:, None], 1
+        )
+        i, j = np.unravel_index(gains.argmax(), gains.shape)
+        gain, tour[i + 1 : j + 1] = gains[i, j], tour[i + 1 : j + 1][::-1].copy()
+    return np.roll(tour, -1 - tour.argmax())[:-1].tolist()
+
+
+def ordered(kind: str, order: list[int]) -> Structure:
+    """A canonical vine with these roots, or a drawable vine along this path."""
+    d, edges = len(order), []
+    for level in range(d - 1):
+        for k in range(d - 1 - level):
+            first, given = (
+                (level, order[:level]) if kind == "cvine" else (k, order[k + 1 : k + level + 1])
+            )
+            edges.append(Edge(order[first], order[k + level + 1], tuple(sorted(given))))
+    return Structure(d, tuple(edges))
+
+
+def read_structure(structure: Any, names: list[Any]) -> Structure:
+    """From a list of edges, or from an R-vine matrix."""
+    d = len(names)
+    if isinstance(structure, np.ndarray) and structure.shape == (d, d):
+        m = structure.astype(int) - 1
+        structure = [
+            (m[d - 1 - e, e], m[t, e], m[:t, e]) for t in range(d - 1) for e in range(d - 1 - t)
+        ]
+    if not isinstance(structure, list | tuple) or not all(
+        isinstance(item, list | tuple) and len(item) in (2, 3) for item in structure
+    ):
+        raise ValueError(
+            'structure must be "rvine", "cvine", "dvine", a list of (first, second, given) edges, '
+            f"or a square NumPy array; got {structure!r}."
+        )
+    edges = []
+    for item in structure:
+        first, second = column_positions("structure", item[:2], names)
+        given = column_positions("structure", item[2] if len(item) == 3 else [], names)
+        edges.append(Edge(first, second, tuple(sorted(given))))
+    return Structure(d, tuple(sorted(edges, key=lambda edge: len(edge.given))))

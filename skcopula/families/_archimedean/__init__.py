@@ -1,0 +1,1 @@
+"""Copulas that follow from a generator."""

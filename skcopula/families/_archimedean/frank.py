@@ -1,0 +1,105 @@
+"""The Frank copula."""
+
+from functools import cache
+
+import numpy as np
+
+from ..._cython import frank
+from ..._fitting.parameter import Parameter
+from ..._numerics.logspace import (
+    log1mexp,
+    log_abs_expm1,
+    log_geometric_draws,
+    log_hazard,
+    log_probability,
+    softplus,
+)
+from ..._numerics.points import Points
+from ..._utils.typing import Array, Params
+from .base import GENERATOR_GAP, SCORE_GAP, Archimedean, away_from_zero, linear_near_zero
+from .polynomials import eulerian, log_polynomial
+
+
+class Frank(Archimedean):
+    """The Frank copula, with generator -log(expm1(-theta u) / expm1(-theta)) and light tails.
+
+    Parameters
+    ----------
+    theta : float
+        At least 0, which is independence. In two dimensions it can be any number.
+    dim : int, default=2
+
+    Examples
+    --------
+    >>> from skcopula.families import Frank
+    >>> Frank.from_tau(-1 / 3)
+    Frank(theta=-3.30577, dim=2)
+    """
+
+    theta: float
+
+    def __init__(self, theta: float, dim: int = 2) -> None:
+        self._set_params(dim, theta=theta)
+
+    @classmethod
+    @cache
+    def _parameters(cls, dim: int) -> tuple[Parameter, ...]:
+        if dim == 2:
+            return (Parameter("theta", "(-inf, inf)", (-4e4, 4e4)),)
+        return (Parameter("theta", "[0, inf)", (0, 4e4)),)
+
+    @classmethod
+    def _distinct_rotations(cls, dim: int) -> tuple[int, ...]:
+        return (0,) if dim == 2 else (0, 180)
+
+    @classmethod
+    def _near_tau(cls, tau: float) -> Params:
+        return {"theta": tau * (9 - abs(tau)) / (1 - tau**2)}
+
+    @classmethod
+    def _features(cls, points: Points) -> Points:
+        return points
+
+    def _log_density(self, features: Points) -> Array:
+        theta, polynomial = away_from_zero(self.theta, SCORE_GAP), eulerian(self.dim - 1)
+        if theta > 0:
+            return linear_near_zero(self.theta, frank.log_density(features.u, theta, polynomial))
+        # Changing the sign of theta reflects one variable.
+        rows = frank.log_density(np.array([features.u[0], features.ubar[1]]), -theta, polynomial)
+        rows[1] *= -1
+        return rows
+
+    @property
+    def _theta(self) -> float:
+        return away_from_zero(self.theta, GENERATOR_GAP)
+
+    def _log_phi(self, points: Points) -> Array:
+        theta = self._theta
+        log_a = log_abs_expm1(-theta * points.u) - log_abs_expm1(-theta)
+        log_abar = log_abs_expm1(theta * points.ubar) - log_abs_expm1(theta)
+        return np.where(log_a < log_abar, np.log(-log_a), log_hazard(log_abar))
+
+    def _psi(self, s: Array) -> Points:
+        theta, log_a, log_abar = self._theta, -np.exp(s), log_probability(s)
+        u = -_log_blend(-theta, log_a, log_abar) / theta
+        ubar = _log_blend(theta, log_abar, log_a) / theta
+        return Points.from_tail(np.minimum(u, ubar), ubar < u)
+
+    def _log_derivative(self, order: int, s: Array) -> Array:
+        # psi = -log(1 - z) / theta with z = (1 - exp(-theta)) exp(-t), a polylogarithm.
+        theta, t = self._theta, np.exp(s)
+        log_z, log_rest = log_abs_expm1(-theta) - t, _log_blend(-theta, -t, log_probability(s))
+        polynomial = log_polynomial(eulerian(order - 1), log_z)
+        return log_z - np.log(abs(theta)) + polynomial - order * log_rest
+
+    def _log_frailty(self, n: int, rng: np.random.Generator) -> Array | None:
+        # The logarithmic law is geometric with a probability of success exp(-theta U).
+        return log_geometric_draws(-self._theta * rng.random(n), rng) if self._theta > 0 else None
+
+
+def _log_blend(y: float, log_a: Array, log_abar: Array) -> Array:
+    """log(1 - a + a exp(y))."""
+    log_change = log_a + log_abs_expm1(y)
+    if y > 0:
+        return softplus(log_change)
+    return np.where(log_change < -0.7, log1mexp(log_change), np.logaddexp(log_abar, log_a + y))

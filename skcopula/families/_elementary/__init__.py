@@ -1,0 +1,1 @@
+"""Copulas whose cdf is a short algebraic formula."""

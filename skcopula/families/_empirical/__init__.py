@@ -1,0 +1,1 @@
+"""Copulas on a grid of cells: those built from ranks, and the checkerboard."""

@@ -1,0 +1,1 @@
+"""The copulas of skewed multivariate laws."""

@@ -1,0 +1,1 @@
+"""Regular vines: their trees, and the copula that they define."""

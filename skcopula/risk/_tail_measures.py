@@ -1,0 +1,123 @@
+"""Risk measures of a sample of returns or profits. They are losses, so a bad tail is positive."""
+
+from typing import Any
+
+import numpy as np
+
+from .._utils.typing import Array, Table
+from .._utils.validation import check_between, check_choice, read_columns
+from ..dependence._ranks import rank
+from ..inference import Estimate
+
+
+def read_vector(name: str, values: Any, n: int | None = None) -> Array:
+    table = values if np.ndim(values) == 2 else np.asanyarray(values).reshape(-1, 1)
+    columns = read_columns(table, name=name)
+    if len(columns) != 1:
+        raise ValueError(f"{name} must be one series, but has {len(columns)} columns.")
+    if n not in (None, columns.shape[1]):
+        raise ValueError(f"{name} must have {n} values; got {columns.shape[1]}.")
+    return columns[0]
+
+
+def read_weights(weights: Any, table: Table, d: int) -> Array:
+    """A Series or a dict is matched to the table's columns by name."""
+    if hasattr(weights, "keys") and hasattr(table, "columns"):
+        if set(weights.keys()) != set(table.columns):
+            raise ValueError(f"weights must name the columns {list(table.columns)}.")
+        weights = [weights[name] for name in table.columns]
+    return read_vector("weights", weights, d)
+
+
+def tail_size(n: int, level: float) -> float:
+    """How many of n scenarios lie in the tail, which need not be a whole number."""
+    check_between("level", level, 0, 1)
+    if level < 0.5:
+        raise ValueError(f"level is a confidence, such as 0.99, and not a tail; got {level}.")
+    size = round(n * (1 - level), 9)
+    if size < 1:
+        raise ValueError(f"{n} scenarios hold none beyond the level {level}. Give more of them.")
+    return size
+
+
+def _losses(returns: Table, weights: Any) -> Array:
+    if weights is None:
+        return -read_vector("returns, without weights,", returns)
+    columns = read_columns(returns, name="returns")
+    return -read_weights(weights, returns, len(columns)) @ columns
+
+
+def tail_of(losses: Array, size: float) -> tuple[float, float]:
+    """The value at risk and the expected shortfall, by the formula of Rockafellar and Uryasev."""
+    var = np.partition(losses, -1 - int(size))[-1 - int(size)]
+    return float(var), float(var + np.maximum(losses - var, 0).sum() / size)
+
+
+def _quantile(losses: Array, level: float) -> Estimate:
+    n, size = len(losses), tail_size(len(losses), level)
+    # The number of scenarios beyond the true quantile is binomial: see how far two of its sd reach.
+    spread = np.sqrt(size * level)
+    at = np.clip(np.round(n - 1 - int(size) + spread * np.array([-2, 0, 2])), 0, n - 1).astype(int)
+    low, value, high = np.partition(losses, at)[at]
+    return Estimate(value, (high - low) * spread / max(at[2] - at[0], 1))
+
+
+def value_at_risk(returns: Table, level: float = 0.99, *, weights: Any = None) -> Estimate:
+    """The loss that is exceeded with a chance of at most 1 - level.
+
+    Parameters
+    ----------
+    returns : array-like of shape (n,), or (n, d) with `weights`
+        Independent scenarios, which the standard error assumes.
+    level : float, default=0.99
+    weights : array-like, Series or dict, optional
+        Of a portfolio of the columns.
+
+    Examples
+    --------
+    >>> from skcopula.risk import expected_shortfall, value_at_risk
+    >>> float(value_at_risk(range(-9, 91), 0.95)), float(expected_shortfall(range(-9, 91), 0.95))
+    (4.0, 7.0)
+    """
+    return _quantile(_losses(returns, weights), level)
+
+
+def expected_shortfall(returns: Table, level: float = 0.99, *, weights: Any = None) -> Estimate:
+    """The mean loss in the worst 1 - level of the scenarios. See `value_at_risk`."""
+    losses = _losses(returns, weights)
+    size = tail_size(len(losses), level)
+    var, value = tail_of(losses, size)
+    return Estimate(value, np.maximum(losses - var, 0).std(ddof=1) * np.sqrt(len(losses)) / size)
+
+
+def covar(
+    system: Any,
+    institution: Any,
+    level: float = 0.95,
+    distress: float = 0.95,
+    *,
+    condition: str = "beyond",
+) -> Estimate:
+    """The system's value at risk, given that an institution is in distress.
+
+    Parameters
+    ----------
+    system, institution : array-like of shape (n,)
+        Returns in the same scenarios.
+    level : float, default=0.95
+        Of the system's value at risk.
+    distress : float, default=0.95
+        The level of the institution's. With "at", 0.5 gives the baseline of the delta CoVaR.
+    condition : {"beyond", "at"}, default="beyond"
+        The institution's loss is beyond its value at risk (Girardi and Ergun, 2013), or at it
+        (Adrian and Brunnermeier, 2016). "at" takes the scenarios nearest to it in rank, half as
+        many as are in the tail.
+    """
+    check_choice("condition", condition, ("beyond", "at"))
+    losses = -read_vector("system", system)
+    ranks = rank(read_vector("institution", institution, len(losses))[None])[0]
+    size = tail_size(len(losses), distress)
+    chosen = ranks <= size if condition == "beyond" else np.abs(ranks - size - 0.5) <= size / 4
+    if chosen.sum() * (1 - check_between("level", level, 0, 1)) < 1 - 1e-9:
+        raise ValueError(f"Only {chosen.sum()} scenarios are in distress, too few for this level.")
+    return _quantile(losses[chosen], level)

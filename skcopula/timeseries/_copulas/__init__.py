@@ -1,0 +1,1 @@
+"""Copulas whose dependence varies over the rows."""

@@ -1,0 +1,160 @@
+"""A bivariate family whose parameters are driven by latent states, and tables over those states."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..._cython import lattice
+from ..._fitting.parameter import Parameter
+from ..._numerics.points import Points
+from ..._utils.typing import Array, Params
+from ...families import Copula, ParametricFamily, Rotated, get_family
+from ...families._rotated import flips
+
+
+@dataclass(frozen=True)
+class StateLink:
+    """From a state to a parameter, as in table 1 of Nozawa and Nakamura (2020)."""
+
+    name: str
+    low: float
+    high: float
+    fineness: float  # of a table: a log density is nearly a polynomial over eight steps
+
+    @classmethod
+    def of(cls, parameter: Parameter, fineness: float) -> "StateLink":
+        low, high = parameter.limits
+        # A negative Clayton copula has no density in a corner, so it stays positive.
+        return cls(
+            parameter.name,
+            max(low, 0) if np.isinf(high) and np.isfinite(low) else low,
+            high,
+            fineness,
+        )
+
+    @property
+    def scale(self) -> float:
+        return 1.0 if np.isfinite(self.low) else 4.0
+
+    @property
+    def step(self) -> float:
+        return self.fineness * self.scale
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """Beyond these, the parameter stays as it is."""
+        if np.isfinite(self.high):
+            return -16, 16
+        return (-14, 8) if np.isfinite(self.low) else (-600, 600)
+
+    def __call__(self, x: Any) -> Any:
+        x = np.clip(x, *self.ends)
+        if np.isfinite(self.high):
+            return (self.high + self.low + (self.high - self.low) * np.tanh(x / 2)) / 2
+        return self.low + np.exp(x) if np.isfinite(self.low) else x
+
+    def state(self, value: float) -> float:
+        """The inverse, kept off the ends where the likelihood is flat."""
+        if np.isfinite(self.high):
+            share = np.clip((value - self.low) / (self.high - self.low), 1e-6, 1 - 1e-6)
+            return float(np.log(share / (1 - share)))
+        if np.isfinite(self.low):
+            return float(np.log(np.clip(value - self.low, 0.03, 1000)))
+        return float(np.clip(value, -500, 500))
+
+
+@dataclass(frozen=True)
+class Driven:
+    family: type[ParametricFamily]
+    rotation: int
+    links: tuple[StateLink, ...]
+
+    @classmethod
+    def of(cls, name: str, rotation: int) -> "Driven":
+        family = get_family(name)
+        moving = [p for p in family._parameters(2) if p.name != "df"]
+        links = tuple(StateLink.of(p, len(moving) / 8) for p in moving)
+        if not links or not family._has_quick_density:
+            raise ValueError(f"The {name} copula has no stochastic form. See DynamicCopula.")
+        flips(rotation, 2)
+        return cls(family, rotation, links)
+
+    def base(self, states: Any, params: Params) -> ParametricFamily:
+        values = {link.name: float(link(x)) for link, x in zip(self.links, states, strict=True)}
+        return self.family._build(values | ({"df": params["df"]} if "df" in params else {}), 2)
+
+    def copula(self, states: Any, params: Params) -> Copula:
+        base = self.base(states, params)
+        return Rotated(base, self.rotation) if self.rotation else base
+
+    def log_densities(self, points: Points) -> "Tables":
+        features = self.family._features(points.reflect(flips(self.rotation, 2)))
+        return Tables(self, _LogDensity(self, features))
+
+
+@dataclass(frozen=True)
+class _LogDensity:
+    driven: Driven
+    features: Any
+
+    def __call__(self, states: Any, params: Params) -> Array:
+        return np.maximum(self.driven.base(states, params)._values(self.features), -1e12)
+
+
+@dataclass
+class Tables:
+    """A vector-valued function of the states, kept at coarse even nodes and interpolated."""
+
+    driven: Driven
+    function: Callable[[Any, Params], Array]
+    _kept: tuple[Any, dict[tuple[int, ...], Array], Any, Any] = field(
+        default=(None, {}, None, None)
+    )
+
+    def covering(self, lows: Any, highs: Any, params: Params) -> tuple[Array, list[float]]:
+        """The (values, first state, last state) table, and the index of each axis's first node."""
+        ranges = []
+        for link, low, high in zip(self.driven.links, lows, highs, strict=True):
+            first, last = (round(end / link.step) for end in link.ends)
+            start = int(np.clip(np.floor(low / link.step) - 3, first, last - lattice.STENCIL + 1))
+            stop = int(np.clip(np.ceil(high / link.step) + 4, start + lattice.STENCIL, last + 1))
+            ranges.append(range(start, stop))
+        key, (known, columns, known_ranges, table) = params.get("df", 0), self._kept
+        if key != known:
+            columns, known_ranges = {}, None
+        if ranges != known_ranges:
+            steps = [link.step for link in self.driven.links]
+            with np.errstate(all="ignore"):
+                for index in set(product(*ranges)) - columns.keys():
+                    columns[index] = self.function(np.multiply(index, steps), params)
+            table = np.stack([columns[index] for index in product(*ranges)], axis=-1)
+            table = table.reshape(len(table), -1, len(ranges[-1]))
+            self._kept = key, columns, ranges, table
+        return table, [each.start for each in ranges]
+
+    def on(self, nodes: list[Array], params: Params) -> Callable[[slice], Array]:
+        """From some rows of the values to their (rows, nodes) table on a lattice."""
+        table, starts = self.covering([x[0] for x in nodes], [x[-1] for x in nodes], params)
+        matrices = [
+            lattice.interpolation_matrix(x / link.step - start, size)
+            for x, link, start, size in zip(
+                nodes, self.driven.links, starts, table.shape[-len(nodes) :], strict=True
+            )
+        ]
+        last = np.ascontiguousarray(matrices[-1].T)
+
+        def rows(part: slice) -> Array:
+            values = matrices[0] @ table[part] if len(nodes) == 2 else table[part]
+            fine = lattice.banded_product(values.reshape(-1, len(last)), last)
+            return fine.reshape(len(values), -1)
+
+        return rows
+
+    def at(self, states: Array, params: Params) -> Array:
+        """Each value at its own (states, paths)."""
+        table, starts = self.covering(states.min(axis=(0, 2)), states.max(axis=(0, 2)), params)
+        steps = np.array([[link.step] for link in self.driven.links])
+        return lattice.interpolate(table, states / steps - np.array(starts)[:, None])

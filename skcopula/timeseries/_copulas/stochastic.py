@@ -1,0 +1,345 @@
+"""The stochastic copula estimator."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._fitting.layout import read_fixed
+from ..._fitting.parameter import ATANH, DEGREES, IDENTITY, LOG, Parameter
+from ..._numerics.logspace import quiet
+from ..._numerics.points import Points
+from ..._utils.random import generator
+from ..._utils.typing import Array, Params, Seed, Table
+from ..._utils.validation import check_between, check_choice, check_count
+from ...copula import ParametricCopula
+from ...copula._sample import Sample
+from ...exceptions import BoundaryWarning
+from ...families import Copula
+from ...inference import Band
+from .._checks import check_length
+from .._latent.estimator import LatentMixin, draws_of
+from .._latent.marginal_likelihood import Problem
+from .._latent.priors import Beta, Gamma, InverseGamma, Normal, Prior, read_priors
+from .base import VaryingCopula
+from .dependence_paths import bands, parameters_at
+from .importance import ImportanceLikelihood
+from .lattice import Lattice, LatticeLikelihood
+from .state_family import Driven
+from .stochastic_process import DrivenSeries
+
+PARAMETERS = {
+    "mu": Parameter("mu", search=(-600, 600), link=IDENTITY),
+    "phi": Parameter("phi", "(-1, 1)", (-0.999, 0.9995), ATANH),
+    "sigma": Parameter("sigma", "(0, inf)", (1e-4, 20), LOG),
+    "df": Parameter("df", "[0.1, inf)", (2, 500), DEGREES),
+}
+
+
+class StochasticCopula(LatentMixin, VaryingCopula):
+    """A bivariate copula whose parameter follows a latent autoregression.
+
+    The state is x[t+1] = mu + phi (x[t] - mu) + sigma noise[t]. A correlation is tanh(x / 2).
+    Clayton's theta is exp(x), Gumbel's and Joe's 1 + exp(x), and Frank's x. BB7 has two independent
+    states: theta, of the upper tail, is 1 + exp(x), and delta, of the lower tail, is exp(x).
+
+    `score_samples` and `transform` condition each row on those before it, so `TimeSeriesSplit` can
+    compare this with a static copula. `sample` draws the next row, and `simulate` a whole series.
+
+    Parameters
+    ----------
+    family : str, default="gaussian"
+        "gaussian", "t", "clayton", "gumbel", "frank", "bb7", or another family that is not skewed.
+        The t copula's "df" is constant.
+    method : {"ml", "eis", "mcmc"}, default="ml"
+        Maximise the likelihood of a lattice filter, or its estimate by efficient importance
+        sampling; or sample the posterior, with the sampler of `StochasticVolatility`.
+    rotation : {0, 90, 180, 270}, default=0
+    margins : str, distribution, list, dict or MarginalTransformer, default="empirical"
+    fixed : dict, optional
+        Parameters to hold.
+    priors : dict, optional
+        Pairs as in `StochasticVolatility`. By default "mu" is (0, 3), "phi" (10, 2), "sigma"
+        (2.5, 0.025) and "df" (2, 0.1) above 2. Frank's state is on a scale four times as large.
+    n_paths : int, default=256
+        For "eis".
+    n_draws, n_chains, n_warmup, max_iter, n_jobs, random_state, verbose
+        As in `StochasticVolatility`.
+
+    Attributes
+    ----------
+    params_ : dict
+        "mu", "phi" and "sigma", which are vectors for two states; and "df".
+    copula_ : Mixture
+        The copula of the row after the training rows.
+    filtered_path_, smoothed_path_ : ndarray
+        The mean of the parameter given the rows so far, or all rows: (n,), or (n, 2). See `paths`.
+    loglik_ : float
+    loglik_se_ : float
+        Its Monte Carlo error, after "eis".
+    posterior_, log_marginal_likelihood_, log_marginal_likelihood_se_
+        After "mcmc".
+    waic_ : float
+        After "mcmc". As in the paper it conditions on the states. Lower is better.
+    converged_ : bool
+    n_parameters_, n_iter_, n_features_in_ : int
+    margins_ : MarginalTransformer
+    feature_names_in_ : ndarray of str
+        Only if X has string column names.
+
+    References
+    ----------
+    Nozawa and Nakamura (2020). Stochastic copula models. Sections 4 and 5.
+
+    Examples
+    --------
+    >>> from skcopula.datasets import make_stochastic_copula
+    >>> from skcopula.timeseries import StochasticCopula
+    >>> U, path = make_stochastic_copula(2000, "gumbel", mu=0, phi=0.97, sigma=0.2, random_state=0)
+    >>> model = StochasticCopula("gumbel").fit(U)
+    >>> model.summary().round(2)
+               estimate  std_error  lower  upper
+    parameter
+    mu            -0.23       0.17  -0.56   0.10
+    phi            0.97       0.01   0.95   0.99
+    sigma          0.19       0.03   0.14   0.26
+    >>> [float(end[0].round(2)) for end in model.forecast()["tau"]]
+    [0.3, 0.14, 0.49]
+    """
+
+    def __init__(
+        self,
+        family: str = "gaussian",
+        method: str = "ml",
+        rotation: int = 0,
+        margins: Any = "empirical",
+        *,
+        fixed: Mapping[str, Any] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        n_paths: int = 256,
+        n_draws: int = 1000,
+        n_chains: int = 2,
+        n_warmup: int = 256,
+        max_iter: int = 200,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: bool = False,
+    ) -> None:
+        self.family = family
+        self.method = method
+        self.rotation = rotation
+        self.margins = margins
+        self.fixed = fixed
+        self.priors = priors
+        self.n_paths = n_paths
+        self.n_draws = n_draws
+        self.n_chains = n_chains
+        self.n_warmup = n_warmup
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _fit_copula(self, sample: Sample) -> list[Warning]:
+        check_choice("method", self.method, ("ml", "eis", "mcmc"))
+        if (d := sample.points.dim) != 2:
+            raise ValueError(
+                f"StochasticCopula takes two columns, but X has {d}. For more, use "
+                "VineCopula(StochasticCopula()) or DynamicCopula."
+            )
+        for name in (
+            "posterior_",
+            "waic_",
+            "loglik_se_",
+            "log_marginal_likelihood_",
+            "log_marginal_likelihood_se_",
+        ):
+            self.__dict__.pop(name, None)
+        self._settings, self._columns = (
+            {"family": self.family, "rotation": self.rotation},
+            sample.columns,
+        )
+        static = ParametricCopula(self.family, rotation=self.rotation)
+        likelihood = LatticeLikelihood(self._driven.log_densities(sample.points), sample.points.n)
+        static_notes = static._fit_sample(sample)
+        problem = self._problem(likelihood, static.params_)
+        rng = generator(0 if self.method == "ml" else self.random_state)
+        fit, notes = self._estimate(problem, rng)
+        free = {p.name for p in problem.free}
+        if (
+            self.method != "mcmc"
+            and {"phi", "sigma"} <= free
+            and fit["loglik"] < static.loglik_ + 1
+        ):
+            # Any sigma that is small enough fits as well. The smallest says so most plainly.
+            still = {
+                name: 0 * problem.start[name] + value
+                for name, value in (("phi", 0), ("sigma", 1e-4))
+            }
+            rest = [p for p in problem.free if p.name not in still]
+            problem = Problem(likelihood, rest, problem.start | still)
+            fit = self._estimate(problem, rng)[0] | {"size": fit["size"]}
+            fit["errors"] |= {name: value * np.nan for name, value in still.items()}
+            message = "The dependence seems constant, so sigma is on its lower bound."
+            notes = [*static_notes, BoundaryWarning(message)]
+        elif self.method == "eis":
+            fit, notes = self._by_importance(problem, fit["params"], likelihood, rng)
+        self.params_, self._errors = fit["params"], fit["errors"]
+        self.loglik_, self.n_parameters_ = float(fit["loglik"]), fit["size"]
+        if self.method == "eis":
+            self.__dict__.setdefault("loglik_se_", 0.0)
+        self._publish_latent([fit])
+        self._publish_paths(likelihood)
+        return notes
+
+    def _problem(self, likelihood: LatticeLikelihood, static: Params) -> Problem:
+        links = self._driven.links
+        scale = links[0].scale
+
+        def each(values: Any) -> Any:
+            return np.full(2, values, dtype=float) if len(links) == 2 else float(np.squeeze(values))
+
+        mu = [link.state(np.ravel(static[link.name])[-2:][0]) for link in links]
+        start = {"mu": each(mu), "phi": each(0.95), "sigma": each(0.12 * scale)}
+        defaults: dict[str, Prior] = {
+            "mu": Normal(0, 3 * scale),
+            "phi": Beta(10, 2),
+            "sigma": InverseGamma(2.5, 0.025 * scale**2),
+        }
+        if "df" in static:
+            start["df"], defaults["df"] = (
+                float(np.clip(1.5 * static["df"], 3, 50)),
+                Gamma(2, 0.1, 2),
+            )
+        priors, parameters = (
+            read_priors(self.priors, defaults),
+            [PARAMETERS[name] for name in start],
+        )
+        held = read_fixed(self.fixed, parameters, start)
+        free = [p for p in parameters if p.name not in held]
+        check_length(likelihood.n, sum(np.size(start[p.name]) for p in free))
+        return Problem(likelihood, free, start | held, priors if self.method == "mcmc" else None)
+
+    def _by_importance(
+        self, problem: Problem, params: Params, guide: LatticeLikelihood, rng: np.random.Generator
+    ) -> tuple[Params, list[Warning]]:
+        """The sampler is tuned at the filter's maximum and then held, so the estimate is smooth."""
+        paths = check_count("n_paths", self.n_paths, 16)
+        sampled = ImportanceLikelihood(guide, len(self._driven.links), paths, rng)
+        sampled.adapt(params)
+        fit, notes = self._estimate(replace(problem, likelihood=sampled, start=params), rng)
+        self.loglik_se_ = sampled.estimate(fit["params"])[1]
+        return fit, notes
+
+    def _publish_paths(self, likelihood: LatticeLikelihood) -> None:
+        n, draws, sampled = likelihood.n, self._draws, hasattr(self, "posterior_")
+        paths, terms = np.zeros((2, n, len(self._driven.links))), np.zeros((3, n))
+        for params in draws:
+            grid = Lattice(params)
+            values = np.column_stack(list(parameters_at(self._driven, grid).values()))
+            for laws in grid.laws(likelihood.tables.on(grid.nodes, params), n, smooth=True):
+                smoothed = laws.given("smoothed")
+                paths[1, laws.rows] += smoothed @ values / len(draws)
+                for k, f in enumerate((np.exp, np.positive, np.square) if sampled else ()):
+                    terms[k, laws.rows] += (smoothed * f(laws.logs)).sum(axis=1) / len(draws)
+        if sampled:
+            self.waic_ = float(2 * np.sum(terms[2] - terms[1] ** 2 - np.log(terms[0])))
+        series = self._series
+        logs = likelihood.tables.on(series.grid.nodes, self.params_)
+        self.filtered_path_ = self._mean_path(logs, n, "filtered")
+        self.smoothed_path_ = paths[1].reshape(self.filtered_path_.shape)
+        self.copula_ = series.next_copula(series.grid.run(logs, n)[1])
+
+    def _mean_path(self, logs: Any, n: int, kind: str) -> Array:
+        grid = self._series.grid
+        values = np.squeeze(list(parameters_at(self._driven, grid).values())).T
+        return np.concatenate([laws.given(kind) @ values for laws in grid.laws(logs, n)])
+
+    @property
+    def _driven(self) -> Driven:
+        return Driven.of(self._settings["family"], self._settings["rotation"])  # type: ignore[arg-type]
+
+    @property
+    def _series(self) -> DrivenSeries:
+        return DrivenSeries(self._driven, self.params_)
+
+    @property
+    def _draws(self) -> list[Params]:
+        return draws_of({"params": self.params_, "posterior": getattr(self, "posterior_", None)})
+
+    def _parameter(self, name: str) -> Parameter:
+        return PARAMETERS[name]
+
+    def _element_names(self) -> list[Any]:
+        return [link.name for link in self._driven.links]
+
+    def _log_densities(self, points: Points) -> Array:
+        series = self._series
+        return series.grid.run(series.logs(points), points.n)[0]
+
+    def _conditional(self, points: Points, given: int) -> Points:
+        return self._series.conditional(points, given)[0]
+
+    @quiet
+    def _conditional_inverse(self, points: Points, given: int) -> Points:
+        return self._series.invert(points, given)
+
+    def _to_uniforms(self, points: Points) -> Array:
+        return np.array([points.u[0], self._conditional(points, 0).u])
+
+    def _from_uniforms(self, points: Points) -> Points:
+        return points.replace(1, self._conditional_inverse(points, 0))
+
+    def _next_copula(self, points: Points) -> Copula:
+        series = self._series
+        return series.next_copula(series.grid.run(series.logs(points), points.n)[1])
+
+    def predict(self, X: Table) -> Array:
+        """The mean of each row's parameter, given the rows before it: (n,), or (n, 2)."""
+        points = self._to_points(X)
+        return self._mean_path(self._series.logs(points), points.n, "predicted")
+
+    def paths(
+        self, kind: str = "smoothed", X: Table = None, *, level: float = 0.9
+    ) -> dict[str, Band]:
+        """Paths with pointwise bands: of each parameter by name, "tau", "lower_tail", "upper_tail".
+
+        Parameters
+        ----------
+        kind : {"smoothed", "filtered", "predicted"}, default="smoothed"
+            Given all rows, those so far, or those before. After MCMC, smoothed paths allow for the
+            uncertainty of `params_`.
+        X : array-like of shape (n, 2), optional
+            By default the training rows.
+        level : float, default=0.9
+        """
+        check_choice("kind", kind, ("smoothed", "filtered", "predicted"))
+        points, smooth = self._history(X), kind == "smoothed"
+        tables = self._driven.log_densities(points)
+
+        def weights(grid: Lattice, params: Params) -> Any:
+            each = grid.laws(tables.on(grid.nodes, params), points.n, smooth)
+            return ((laws.rows, laws.given(kind)) for laws in each)
+
+        draws = self._draws if smooth else [self.params_]
+        return bands(self._driven, draws, weights, points.n, check_between("level", level, 0, 1))
+
+    def forecast(self, horizon: int = 1, X: Table = None, *, level: float = 0.9) -> dict[str, Band]:
+        """As `paths`, for the rows that follow X or the training rows."""
+        points, horizon = self._history(X), check_count("horizon", horizon, 1)
+
+        def weights(grid: Lattice, _: Params) -> Any:
+            return [
+                (slice(None), grid.ahead(grid.run(self._series.logs(points), points.n)[1], horizon))
+            ]
+
+        return bands(
+            self._driven, [self.params_], weights, horizon, check_between("level", level, 0, 1)
+        )
+
+    def simulate(self, n_samples: int, random_state: Seed = None) -> Any:
+        """Draw a new stationary series, on the scale of the training data."""
+        self._history(None)
+        n = check_count("n_samples", n_samples, 1)
+        return self._as_rows(self._series.simulate(n, generator(random_state))[0])

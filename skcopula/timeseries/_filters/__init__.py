@@ -1,0 +1,1 @@
+"""Filters whose mean and variance follow from the series' own past."""

@@ -1,0 +1,1 @@
+"""Fit a model with latent states, by likelihood or by MCMC."""

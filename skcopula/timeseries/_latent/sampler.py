@@ -1,0 +1,116 @@
+"""Sample the posterior of the parameters, with the latent states integrated out.
+
+With the states gone, the posterior has a few dimensions and is close to normal. A t law fitted to
+it by importance sampling, and then reshaped, is the proposal of an independence sampler. Its draws
+are nearly uncorrelated, and its proposals also give the marginal likelihood. Where it fits
+badly, as with a short series, random-walk moves follow each one.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from ..._fitting.newton import Peak
+from ..._utils.parallel import progress, run_tasks
+from ..._utils.random import spawn
+from ..._utils.typing import Array
+from .marginal_likelihood import Problem
+from .proposal import Proposal
+
+_SEGMENT = 100  # draws between reports of progress
+
+
+class Chain(NamedTuple):
+    x: Array
+    density: float
+    rng: np.random.Generator
+
+
+class Draws(NamedTuple):
+    x: Array  # (chain, draw, coordinate)
+    log_evidence: float
+    log_evidence_error: float
+
+
+@dataclass(frozen=True)
+class Sampler:
+    problem: Problem
+    n_chains: int
+    n_draws: int
+    n_warmup: int
+    n_jobs: int | None
+    verbose: bool
+
+    def run(self, peak: Peak, rng: np.random.Generator) -> Draws:
+        proposal, quality, chains = self._warm_up(peak, rng)
+        walks = 0 if quality > 0.4 else 1 if quality > 0.25 else 3
+        draws, log_weights = [], []
+        with progress(self.n_draws, "Sampling", self.verbose) as done:
+            for start in range(0, self.n_draws, _SEGMENT):
+                count = min(_SEGMENT, self.n_draws - start)
+                tasks = [(self.problem, proposal, chain, count, walks) for chain in chains]
+                results = run_tasks(_advance, tasks, self.n_jobs)
+                chains = [chain for chain, _, _ in results]
+                draws.append(np.array([x for _, x, _ in results]))
+                log_weights += [weights for _, _, weights in results]
+                done(count)
+        logs = np.concatenate(log_weights)
+        log_total, error = proposal.log_total(rng)
+        evidence = logsumexp(logs) - np.log(len(logs)) + log_total
+        error = np.hypot(error, softmax(logs).std() * np.sqrt(len(logs)))
+        return Draws(np.concatenate(draws, axis=1), evidence, error)
+
+    def _warm_up(self, peak: Peak, rng: np.random.Generator) -> tuple[Proposal, float, list[Chain]]:
+        """Fit the proposal. Its quality is the effective share of its importance sample."""
+        mean, covariance, d = peak.x, self.problem.covariance(peak), len(peak.x)
+        if not np.isfinite(covariance).all():
+            covariance = np.linalg.inv(np.eye(d) / 4 - peak.hessian)
+        size, df, seen = self.n_warmup // 2, 8.0, []
+        for attempt in range(6):
+            proposal = Proposal.matching(mean, covariance, df)
+            x = proposal.draw_base(size, rng, qmc=True)
+            tasks = [(self.problem, part) for part in np.array_split(x, 8)]
+            densities = np.concatenate(run_tasks(_densities, tasks, self.n_jobs))
+            seen.append((x, densities))
+            weights = softmax(densities - proposal.logpdf(x))
+            effective = 1 / (weights @ weights)
+            trust, center = effective / (effective + 2 * d), weights @ x
+            spread = (x - center).T * weights @ (x - center)
+            shift = np.outer(center - mean, center - mean)
+            covariance = trust * spread + (1 - trust) * (covariance + trust * shift)
+            mean, quality = mean + trust * (center - mean), effective / size
+            df = 8.0 if quality > 0.3 else 4.0
+            if attempt and quality > 0.4:
+                break
+        starts = rng.choice(size, self.n_chains, p=weights)
+        streams = spawn(rng, self.n_chains)
+        chains = [Chain(x[k], densities[k], s) for k, s in zip(starts, streams, strict=True)]
+        points, values = (np.concatenate(part) for part in zip(*seen, strict=True))
+        return Proposal.matching(mean, covariance, df).reshaped(points, values), quality, chains
+
+
+def _densities(problem: Problem, points: Array) -> Array:
+    return np.array([problem.density(x) for x in points])
+
+
+def _advance(
+    problem: Problem, proposal: Proposal, chain: Chain, count: int, walks: int
+) -> tuple[Chain, Array, Array]:
+    """The chain after `count` draws, those draws, and the log importance weights."""
+    x, density, rng = chain
+    candidates = proposal.draw(count, rng)
+    densities, draws = _densities(problem, candidates), np.empty_like(candidates)
+    log_weights = densities - proposal.logpdf(candidates)
+    current = density - proposal.logpdf(x[None])[0]
+    for k in range(count):
+        if log_weights[k] + rng.exponential() > current:
+            x, density, current = candidates[k], densities[k], log_weights[k]
+        for _ in range(walks):
+            step = proposal.root @ rng.standard_normal(len(x)) * rng.uniform(0.5, 2.5)
+            moved = x + step / np.sqrt(len(x))
+            if (ahead := problem.density(moved)) + rng.exponential() > density:
+                x, density, current = moved, ahead, ahead - proposal.logpdf(moved[None])[0]
+        draws[k] = x
+    return Chain(x, density, rng), draws, log_weights

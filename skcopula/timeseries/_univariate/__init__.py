@@ -1,0 +1,1 @@
+"""What filters and volatility models share: each column is one series."""

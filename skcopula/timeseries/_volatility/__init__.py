@@ -1,0 +1,1 @@
+"""Stochastic volatility, with or without realized measures."""
