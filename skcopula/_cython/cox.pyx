@@ -36,6 +36,7 @@ cdef vectorized derivatives(const double* x, Py_ssize_t stride, Py_ssize_t size,
             tied[2][i] += event * weight * value * value
             score[i] += event * value
         closing = <Py_ssize_t> steps[3 * k + 2]
+        # Efron's rule: the j-th of the tied events has lost the share j / closing of them all.
         for j in range(closing):
             share = j / <double> closing
             for i in range(size):
@@ -59,7 +60,10 @@ cdef void cox_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t 
     cdef double step, reach
     cdef Py_ssize_t i, iteration, pending = size
     for i in range(size):
-        out[i], low[i], high[i], done[i] = 0, -LIMIT, LIMIT, False
+        out[i] = 0
+        low[i] = -LIMIT
+        high[i] = LIMIT
+        done[i] = False
     fill(out + stride, 0, size)
     for iteration in range(100):
         derivatives(x, stride, size, parameters + 1, <Py_ssize_t> parameters[0], out, score,
@@ -70,7 +74,8 @@ cdef void cox_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t 
             if information[i] > 1e-11:
                 step = score[i] / information[i]
                 if step * score[i] < 1e-11:
-                    out[stride + i], done[i] = information[i], True
+                    out[stride + i] = information[i]
+                    done[i] = True
                     out[i] += step
                     pending -= 1
                     continue

@@ -72,7 +72,8 @@ def make_joint_frailty(
     risks += np.outer([1, Parameter("alpha").check(alpha, "The simulator")], w)
     first, last = _weibull(_draw(copula, Clayton(2.0), n_samples, rng), risks, shape, scale)
     entry, end = _window(n_samples, max_entry, follow_up, rng)
-    time, extras = np.minimum(first, last), {"entry": entry if max_entry else None}
+    time = np.minimum(first, last)
+    extras = {"entry": entry if max_entry else None}
     kept = time > entry
     extras = {k: v[kept] for k, v in (extras | {"cluster": cluster}).items() if v is not None}
     first, last, time, end = (part[kept] for part in (first, last, time, end))
@@ -130,7 +131,8 @@ def make_paired_times(
     X, risks = _covariates(n_samples, rng, coef_first, coef_second)
     times = _weibull(_draw(copula, Clayton(2.0), n_samples, rng), risks, shape, scale)
     ends = _window(2 * n_samples, 0, follow_up, rng)[1].reshape(2, -1)
-    (first, second), events = np.minimum(times, ends), times <= ends
+    (first, second) = np.minimum(times, ends)
+    events = times <= ends
     return X, paired_target(first, events[0], second, events[1])
 
 
@@ -186,7 +188,8 @@ def make_event_history(
     log_time, values = (
         np.reshape(intercept, (2, 1)) + locations + _positive("sigma", sigma, 2) * errors
     )
-    time, (entry, end) = np.exp(log_time), _window(n_samples, max_entry, follow_up, rng)
+    time = np.exp(log_time)
+    (entry, end) = _window(n_samples, max_entry, follow_up, rng)
     kept = time > entry
     return X[kept], event_history_target(
         np.minimum(time, end)[kept],
@@ -230,6 +233,7 @@ def _draw(copula: Copula | None, default: Copula, n: int, rng: np.random.Generat
 
 
 def _weibull(survival: Array, risks: Array, shape: Any, scale: Any) -> Array:
+    # Solve survival = exp(-(time / scale)^shape exp(risk)) for the time.
     logs = (np.log(-np.log(survival)) - risks) / _positive("shape", shape, len(risks))
     return _positive("scale", scale, len(risks)) * np.exp(np.minimum(logs, 600))
 

@@ -58,7 +58,8 @@ class DynamicPredictionDisplay(Display):
         if len(labels) != n:
             raise ValueError(f"labels must have one item for each of the {n} rows of X.")
         # Every curve starts from 0 at its time of prediction.
-        ahead, order = np.append(0, horizons), np.argsort(np.append(0, horizons))
+        ahead = np.append(0, horizons)
+        order = np.argsort(np.append(0, horizons))
         failure = np.column_stack([np.zeros(n), failure])[:, order]
         return cls(start[:, None] + ahead[order], failure, progressed, list(labels)).plot(ax)
 

@@ -20,9 +20,9 @@ from .._utils.typing import Array, Params, Table
 from .._utils.validation import check_choice, check_count, fitted_names
 from ..exceptions import BoundaryWarning
 from ._covariates import choose_columns, read_covariates
-from ._fitting import Fit
-from ._likelihood import ALPHA, ETA, Evaluation, Likelihood
-from ._margin import Margin
+from ._fitting import SurvivalFit
+from ._likelihood import ALPHA, ETA, CensoredLikelihood, Evaluation
+from ._margin import MarginalRegression
 from ._targets import check_events, read_target, target_last
 from ._terms import Dependence
 
@@ -43,11 +43,11 @@ class SurvivalRegression(SummaryMixin, StoredEstimator, ABC):
     def _fit(self, X: Array, y: Array) -> list[Warning]: ...
 
     @abstractmethod
-    def _margin(self, suffix: str, X: Array, time: Array) -> Margin:
+    def _margin(self, suffix: str, X: Array, time: Array) -> MarginalRegression:
         """One regression, bound to rows that hold all the columns."""
 
     @abstractmethod
-    def _likelihood(self, X: Array, y: Array) -> Likelihood: ...
+    def _likelihood(self, X: Array, y: Array) -> CensoredLikelihood: ...
 
     @property
     def _dependence(self) -> Dependence:
@@ -139,7 +139,7 @@ class SurvivalRegression(SummaryMixin, StoredEstimator, ABC):
         check_choice("endpoint", endpoint, [suffix[1:] for suffix in self._suffixes])
         return f"_{endpoint}"
 
-    def _margins(self, X: Array, times: Sequence[Array]) -> list[Margin]:
+    def _margins(self, X: Array, times: Sequence[Array]) -> list[MarginalRegression]:
         return [self._margin(s, X, time) for s, time in zip(self._suffixes, times, strict=True)]
 
     @serial_blas()
@@ -178,14 +178,16 @@ class SurvivalRegression(SummaryMixin, StoredEstimator, ABC):
     def _tau_row(self, z: float) -> tuple[float, float, float, float]:
         """The interval moves the copula's parameters in the direction that tau is sensitive to."""
         dependence = self._dependence
-        layout, tau = Layout(dependence.parameters, self.params_), self.copula_.kendall_tau()
+        layout = Layout(dependence.parameters, self.params_)
+        tau = self.copula_.kendall_tau()
         at = self._layout().among([p.name for p in dependence.parameters])
         covariance = self.covariance_[np.ix_(at, at)]
         if not covariance.any():
             return tau, 0, tau, tau
         if np.isnan(covariance).all():
             return tau, np.nan, np.nan, np.nan
-        center, slopes = layout.locate(self.params_), layout.slopes(self.params_)
+        center = layout.locate(self.params_)
+        slopes = layout.slopes(self.params_)
         covariance = np.nan_to_num(covariance) / np.outer(slopes, slopes)
 
         def moved(shift: Array) -> float:
@@ -198,7 +200,7 @@ class SurvivalRegression(SummaryMixin, StoredEstimator, ABC):
         shift = z * covariance @ gradient / (error or 1)
         return tau, error, moved(-shift), moved(shift)
 
-    def _record(self, X: Array, fit: Fit, held: Params) -> list[Warning]:
+    def _record(self, X: Array, fit: SurvivalFit, held: Params) -> list[Warning]:
         """Store a fit, and describe any trouble with it."""
         self.params_ = {
             p.name: fit.params[p.name] for p in self._declared() if p.name in fit.params
@@ -248,7 +250,8 @@ class SurvivalRegression(SummaryMixin, StoredEstimator, ABC):
         return message
 
     def _separated(self, X: Array) -> list[Warning]:
-        errors, names = self.standard_errors(), fitted_names(self)
+        errors = self.standard_errors()
+        names = fitted_names(self)
         notes: list[Warning] = []
         for suffix, columns in self._columns.items():
             unit = self.params_.get(f"sigma{suffix}", 1)

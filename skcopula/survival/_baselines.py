@@ -7,14 +7,14 @@ from scipy.interpolate import BSpline
 
 from .._fitting.parameter import IDENTITY, Parameter
 from .._utils.typing import Array, Params
-from ._margin import AT_ORIGIN, Expansion, Margin, log_times
+from ._margin import AT_ORIGIN, Expansion, MarginalRegression, log_times
 
 # Added to every spline coefficient, so that a new event where the fitted hazard vanishes is very
 # unlikely rather than impossible, and a cross-validated score stays finite.
 _FLOOR = 1e-10
 
 
-class Weibull(Margin):
+class Weibull(MarginalRegression):
     """The cumulative hazard is (time / scale)^shape exp(X coef)."""
 
     def __init__(self, suffix: str, X: Array, time: Array) -> None:
@@ -30,7 +30,8 @@ class Weibull(Margin):
 
     def expand(self, params: Params) -> tuple[Expansion, Expansion]:
         coef, shape, scale = self._values(params)
-        z, size = shape * (self.log_time - np.log(scale)), len(coef) + 2
+        z = shape * (self.log_time - np.log(scale))
+        size = len(coef) + 2
 
         def curvature(weights: Array) -> Array:
             result = np.zeros((size, size))
@@ -46,7 +47,7 @@ class Weibull(Margin):
         )
 
 
-class Spline(Margin):
+class Spline(MarginalRegression):
     """The baseline hazard is a sum of cubic M-splines, with equally spaced knots from 0.
 
     Beyond the last knot it stays at its mean over the last interval.
@@ -54,7 +55,9 @@ class Spline(Margin):
 
     def __init__(self, suffix: str, X: Array, time: Array, knots: Array, penalty: float) -> None:
         super().__init__(suffix, X, time)
-        self.end, self.penalty, self.n_knots = knots[-1], penalty, len(knots)
+        self.end = knots[-1]
+        self.penalty = penalty
+        self.n_knots = len(knots)
         m_splines, i_splines, _ = _basis(self.n_knots)
         # An event at time 0 has a finite hazard, which level + slope reaches as a limit.
         t = np.maximum(time / self.end, 1e-15)[:, None]
@@ -78,8 +81,10 @@ class Spline(Margin):
 
     def expand(self, params: Params) -> tuple[Expansion, Expansion]:
         coef, weights = self._values(params)
-        total, rate = self.totals @ (weights + _FLOOR), self.rates @ (weights + _FLOOR)
-        by_total, by_rate = self.totals / total[:, None], self.rates / rate[:, None]
+        total = self.totals @ (weights + _FLOOR)
+        rate = self.rates @ (weights + _FLOOR)
+        by_total = self.totals / total[:, None]
+        by_rate = self.rates / rate[:, None]
 
         def squares(rows: Array, weights: Array) -> Array:
             result = np.zeros((len(coef) + rows.shape[1],) * 2)

@@ -15,17 +15,17 @@ from .._utils.validation import check_choice
 from ._base import SurvivalRegression
 from ._cross_ratio import count_orderable
 from ._first_stage import (
-    Influence,
+    MarginInfluence,
     fit_steps,
     parametric_influence,
     step_influence,
     step_levels,
     step_survival,
 )
-from ._fitting import Fit, first_guess, fit_copula, fit_in_stages, maximize
-from ._likelihood import Evaluation, Likelihood
+from ._fitting import SurvivalFit, first_guess, fit_copula, fit_in_stages, maximize
+from ._likelihood import CensoredLikelihood, Evaluation
 from ._location_scale import DURATIONS, LocationScale
-from ._margin import Known, Margin
+from ._margin import KnownLevels, MarginalRegression
 from ._queries import read_times
 from ._targets import check_after_origin, endpoints
 from ._terms import FIRST, SECOND
@@ -120,7 +120,8 @@ class BivariateSurvivalCopula(SurvivalRegression):
 
     def predict(self, X: Table, endpoint: str = "first") -> Array:
         """A risk score for one time: the log hazard ratio, or minus the log time's location."""
-        suffix, rows = self._suffix(endpoint), self._read_rows(X)
+        suffix = self._suffix(endpoint)
+        rows = self._read_rows(X)
         if self._law in DURATIONS:
             return -self._regression(suffix, rows, np.ones(len(rows))).location(self.params_)
         return self._risk(suffix, rows, self.params_)
@@ -147,7 +148,8 @@ class BivariateSurvivalCopula(SurvivalRegression):
 
     @property
     def _law(self) -> str:
-        margins, method = self._settings["margins"], self._settings["method"]
+        margins = self._settings["margins"]
+        method = self._settings["method"]
         check_choice("margins", margins, ("auto", "kaplan_meier", "cox", *DURATIONS))
         defaults = {"two_stage": "cox", "ml": "weibull", "concordance": "kaplan_meier"}
         check_choice("method", method, defaults)
@@ -173,7 +175,7 @@ class BivariateSurvivalCopula(SurvivalRegression):
     def _regression(self, suffix: str, X: Array, time: Array) -> LocationScale:
         return LocationScale(suffix, X[:, self._columns[suffix]], time, self._law)
 
-    def _margin(self, suffix: str, X: Array, time: Array) -> Margin:
+    def _margin(self, suffix: str, X: Array, time: Array) -> MarginalRegression:
         return self._regression(suffix, X, time)
 
     def _centered(self, suffix: str, X: Array) -> Array:
@@ -187,9 +189,9 @@ class BivariateSurvivalCopula(SurvivalRegression):
             return np.exp(-np.exp(self._regression(suffix, X, time).levels(self.params_)))
         return step_survival(self._steps[suffix], self._risk(suffix, X, self.params_), time)
 
-    def _likelihood(self, X: Array, y: Array, params: Params | None = None) -> Likelihood:
+    def _likelihood(self, X: Array, y: Array, params: Params | None = None) -> CensoredLikelihood:
         times, events = zip(*endpoints(y).values(), strict=True)
-        margins: list[Margin] = []
+        margins: list[MarginalRegression] = []
         if self._law in DURATIONS:
             check_after_origin(y, "Give such events a small positive time, or use Cox margins.")
             margins = self._margins(X, times)
@@ -197,9 +199,9 @@ class BivariateSurvivalCopula(SurvivalRegression):
             for suffix, time, event in zip(self._suffixes, times, events, strict=True):
                 risk = self._risk(suffix, X, self.params_ if params is None else params)
                 levels = step_levels(self._steps[suffix], self._n_rows, risk, time, event)
-                margins.append(Known(suffix, levels, event))
+                margins.append(KnownLevels(suffix, levels, event))
         kind = FIRST * events[0] + SECOND * events[1]
-        return Likelihood(margins, kind, np.ones(len(y)), self._dependence)
+        return CensoredLikelihood(margins, kind, np.ones(len(y)), self._dependence)
 
     def _fit(self, X: Array, y: Array) -> list[Warning]:
         parametric = self._law in DURATIONS
@@ -226,7 +228,9 @@ class BivariateSurvivalCopula(SurvivalRegression):
         return self._record(X, fit, held)
 
     def _fit_steps(self, X: Array, y: Array) -> Params:
-        self._mean, self._n_rows, self._steps = X.mean(axis=0), len(y), {}
+        self._mean = X.mean(axis=0)
+        self._n_rows = len(y)
+        self._steps = {}
         coefs: Params = {}
         for suffix, (time, event) in zip(self._suffixes, endpoints(y).values(), strict=True):
             coef, self._steps[suffix] = fit_steps(self._centered(suffix, X), time, event)
@@ -234,9 +238,9 @@ class BivariateSurvivalCopula(SurvivalRegression):
         return coefs
 
     def _two_stages(
-        self, likelihood: Likelihood, X: Array, y: Array, params: Params, held: Params
-    ) -> Fit:
-        influences: list[Influence] = []
+        self, likelihood: CensoredLikelihood, X: Array, y: Array, params: Params, held: Params
+    ) -> SurvivalFit:
+        influences: list[MarginInfluence] = []
         stages = []
         for j, (time, event) in enumerate(endpoints(y).values()):
             margin = likelihood.margins[j]
@@ -251,9 +255,11 @@ class BivariateSurvivalCopula(SurvivalRegression):
         settled = {name: value for name, value in params.items() if name.endswith(self._suffixes)}
         fit = fit_copula(likelihood, params, held | settled, self.max_iter)
 
+        # The sandwich: a row moves the copula through its own score, and through the margins.
         names = [p.name for p in fit.layout.parameters]
         _, firsts, seconds = zip(*fit.evaluation.by_row(names), strict=True)
-        scores, cross = np.concatenate(firsts, -1)[2:].T, np.concatenate(seconds, -1)[:2, 2:]
+        scores = np.concatenate(firsts, -1)[2:].T
+        cross = np.concatenate(seconds, -1)[:2, 2:]
         scores = scores + sum(i.on_levels(c.T) for i, c in zip(influences, cross, strict=True))
         effects = np.hstack([*(i.own for i in influences), scores @ fit.covariance])
         free = [p for p in self._declared() if p.name in params and p.name not in held]
@@ -267,7 +273,7 @@ class BivariateSurvivalCopula(SurvivalRegression):
             converged=all(stage.converged for stage in [*stages, fit]),
         )
 
-    def _concordance(self, likelihood: Likelihood, y: Array) -> Fit:
+    def _concordance(self, likelihood: CensoredLikelihood, y: Array) -> SurvivalFit:
         concordant, discordant = count_orderable(y)
         if not (concordant.any() and discordant.any()):
             raise ValueError("method='concordance' needs both concordant and discordant pairs.")
@@ -277,5 +283,6 @@ class BivariateSurvivalCopula(SurvivalRegression):
         params = {"theta": max(float(ratio) - 1, 0.0)}
         layout = Layout(likelihood.parameters, params)
         covariance = variance * (ratio / layout.slopes(params)[None]) ** 2
-        evaluation, interior = Evaluation(likelihood, params), np.array([ratio > 1])
-        return Fit(layout, params, evaluation, covariance, 1, interior, 1, True)
+        evaluation = Evaluation(likelihood, params)
+        interior = np.array([ratio > 1])
+        return SurvivalFit(layout, params, evaluation, covariance, 1, interior, 1, True)

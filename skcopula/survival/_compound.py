@@ -93,7 +93,8 @@ class CompoundCovariate(TransformerMixin, StoredEstimator):
         for j, name in enumerate(self.endpoints_):
             self.support_[j, self._choose(name, z[j], self.pvalues_[j])] = True
         sums = self._sums(columns)
-        self.mean_, self.scale_ = sums.mean(axis=0), sums.std(axis=0)
+        self.mean_ = sums.mean(axis=0)
+        self.scale_ = sums.std(axis=0)
         return self
 
     def transform(self, X: Table) -> Array:
@@ -116,7 +117,8 @@ class CompoundCovariate(TransformerMixin, StoredEstimator):
         if useful == 0:
             raise ValueError(f"No column of X varies with the risk of the endpoint {name!r}.")
         most = min(useful, self.max_features or useful)
-        passed, least = np.count_nonzero(pvalues <= self.p_value), min(self.min_features, most)
+        passed = np.count_nonzero(pvalues <= self.p_value)
+        least = min(self.min_features, most)
         if passed < least:
             warnings.warn(
                 f"For the endpoint {name!r}, {passed} of {len(z)} columns pass p_value="
@@ -140,22 +142,28 @@ def _screen(columns: Array, y: Array) -> tuple[Array, Array]:
     sweeps = [_sweep(time, event, y) for time, event in endpoints(y).values()]
     coef, z = np.zeros((2, len(sweeps), len(columns)))
     for at in chunks(len(columns), len(y), budget=max(2**19, 16 * len(y))):
+        # The kernel takes centred columns of range 1. A constant one becomes 0.
         part = columns[at] - columns[at].mean(axis=1, keepdims=True)
-        low, high = part.min(axis=1), part.max(axis=1)
+        low = part.min(axis=1)
+        high = part.max(axis=1)
         width = np.where(high > low, high - low, np.inf)
         table = np.divide(part.T, width, order="C")
         for j, steps in enumerate(sweeps):
             estimate, information = univariate_cox(table, steps)
-            coef[j, at], z[j, at] = estimate / width, np.abs(estimate) * np.sqrt(information)
+            coef[j, at] = estimate / width
+            z[j, at] = np.abs(estimate) * np.sqrt(information)
     return coef, z
 
 
 def _sweep(time: Array, event: Array, y: Array) -> Array:
     """The steps that build each risk set, backwards in time, as `univariate_cox` takes them."""
     rows, sign, entries = add_entries(y)
-    times, action = np.append(time, entries), np.append(event, sign[len(y) :])
+    times = np.append(time, entries)
+    action = np.append(event, sign[len(y) :])
     order = np.lexsort((action, -times))
-    rows, times, action = rows[order], times[order], action[order]
+    rows = rows[order]
+    times = times[order]
+    action = action[order]
     closes = (action == 1) & np.append(times[1:] < times[:-1], True)
     tied = np.zeros(len(rows))
     tied[closes] = np.diff(np.cumsum(action == 1)[closes], prepend=0)

@@ -121,13 +121,15 @@ def _estimate(copula: Archimedean, at_risk: Array, events: Array, n: int) -> tup
     def log_gap(a: Array, b: Array) -> Array:
         return np.maximum(a, b) + log1mexp(np.fmin(-np.abs(a - b), 0))
 
+    # Each step is phi(the share at risk after its events) - phi(the share before them).
     counts = np.array([at_risk, at_risk - events])
     s = copula._log_phi(Points(counts / n, (n - counts) / n).off_boundary())
     total = accumulate(log_gap(*s))
     survival = np.where(counts[1] > 0, copula._psi(total).u, 0)
 
     # A row's influence on the sum is `drift` at its exit, less |phi'| if it exits by an event.
-    slopes, scale = -copula._log_derivative(1, s), copula._log_derivative(1, total)
+    slopes = -copula._log_derivative(1, s)
+    scale = copula._log_derivative(1, total)
     drift = accumulate(log_gap(*slopes))
     censored = np.append(0, counts[1, :-1] - counts[0, 1:])
     exits = np.logaddexp(

@@ -46,11 +46,15 @@ def _check_independent(X: Array, labels: list[str], remedy: str) -> None:
             f"A regression on {d} columns needs more than {n} rows. Select or combine columns "
             "first, for example with CompoundCovariate."
         )
-    for j in np.flatnonzero(np.ptp(X, axis=0) == 0):
+    constant = np.ptp(X, axis=0) == 0
+    if constant.any():
+        j = constant.argmax()
         raise ValueError(f"X is constant in {labels[j]}, which the baseline absorbs. {remedy}")
     centered = X - X.mean(axis=0)
     r: Any = np.linalg.qr(centered / np.linalg.norm(centered, axis=0), mode="r")
-    for j in np.flatnonzero(np.abs(np.diag(r)) < 1e-6):
+    dependent = np.abs(np.diag(r)) < 1e-6
+    if dependent.any():
+        j = dependent.argmax()
         weights = np.linalg.solve(r[:j, :j], r[:j, j])
         others = " and ".join(labels[k] for k in np.flatnonzero(np.abs(weights) > 1e-4))
         raise ValueError(f"X is collinear: {labels[j]} is a linear function of {others}. {remedy}")

@@ -48,7 +48,8 @@ def count_orderable(y: Array) -> tuple[Array, Array]:
 
     A pair counts if the earlier of its times is an event in both variables (Oakes, 1982).
     """
-    first, second = y["first_event"], y["second_event"]
+    first = y["first_event"]
+    second = y["second_event"]
     keys = np.array([order_keys(y["first_time"], first), order_keys(y["second_time"], second)])
 
     def count(signs: tuple[int, int], others: Array) -> Array:

@@ -14,7 +14,7 @@ from .._utils.validation import check_choice, share_features
 from ..families._rotated import ROTATIONS
 from ._base import SurvivalRegression
 from ._fitting import first_guess, fit_in_stages
-from ._likelihood import Likelihood, add_entries
+from ._likelihood import CensoredLikelihood, add_entries
 from ._location_scale import DURATIONS, OUTCOMES, LocationScale
 from ._queries import read_per_row, read_times
 from ._targets import check_after_origin, read_numbers
@@ -111,7 +111,8 @@ class EventHistoryCopula(SurvivalRegression):
     @quiet
     def predict_survival(self, X: Table, times: Any) -> Array:
         """The probability of no event by each time, (rows, times)."""
-        rows, times = self._read_rows(X), read_times("times", times)
+        rows = self._read_rows(X)
+        times = read_times("times", times)
         result = np.empty((len(rows), len(times)))
         for j, time in enumerate(times):
             margin = self._margin("_duration", rows, np.full(len(rows), time))
@@ -133,11 +134,13 @@ class EventHistoryCopula(SurvivalRegression):
         -------
         ndarray of shape (n,) for one number, otherwise (n, m)
         """
-        rows, levels = self._read_rows(X), read_numbers("quantile", np.atleast_1d(quantile))
+        rows = self._read_rows(X)
+        levels = read_numbers("quantile", np.atleast_1d(quantile))
         if not ((levels > 0) & (levels < 1)).all():
             raise ValueError(f"quantile must lie strictly between 0 and 1; got {quantile!r}.")
         n = len(rows)
-        outcome, result = self._margin("_outcome", rows, np.zeros(n)), np.empty((n, len(levels)))
+        outcome = self._margin("_outcome", rows, np.zeros(n))
+        result = np.empty((n, len(levels)))
         if time is not None:
             margin = self._margin(
                 "_duration", rows, read_per_row("time", time, n, positive=True)[:, 0]
@@ -153,14 +156,14 @@ class EventHistoryCopula(SurvivalRegression):
     def _margin(self, suffix: str, X: Array, time: Array) -> LocationScale:
         return LocationScale(suffix, X[:, self._columns[suffix]], time, self._settings[suffix[1:]])
 
-    def _likelihood(self, X: Array, y: Array) -> Likelihood:
+    def _likelihood(self, X: Array, y: Array) -> CensoredLikelihood:
         check_after_origin(y, "Give such events a small positive time.")
         rows, sign, entries = add_entries(y)
         values = np.append(y["time"], entries), np.append(y["outcome"], entries * np.nan)
         kind = np.where(np.isnan(values[1]), ALONE, FIRST + SECOND)
         # The likelihood is written in survival functions, which reflects both variables.
         reflected = Dependence(self._dependence.family, (self._dependence.rotation + 180) % 360)
-        return Likelihood(self._margins(X[rows], values), kind, sign, reflected)
+        return CensoredLikelihood(self._margins(X[rows], values), kind, sign, reflected)
 
     def _fit(self, X: Array, y: Array) -> list[Warning]:
         check_choice("duration", self.duration, DURATIONS)

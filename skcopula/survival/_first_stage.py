@@ -8,11 +8,11 @@ import numpy as np
 from .._fitting.layout import Layout
 from .._fitting.newton import invert
 from .._utils.typing import Array
-from ._fitting import Fit
+from ._fitting import SurvivalFit
 
 
 @dataclass(frozen=True)
-class Influence:
+class MarginInfluence:
     """How each row moves the estimates of a margin."""
 
     own: Array  # (rows, coordinates)
@@ -20,14 +20,15 @@ class Influence:
     on_levels: Callable[[Array], Array]
 
 
-def parametric_influence(fit: Fit) -> Influence:
+def parametric_influence(fit: SurvivalFit) -> MarginInfluence:
     """From the fit of a lone margin."""
-    (level, slope), likelihood = fit.evaluation.expansions[0], fit.evaluation.likelihood
+    (level, slope) = fit.evaluation.expansions[0]
+    likelihood = fit.evaluation.likelihood
     event = likelihood.seen(0)[:, None]
     scores = (event - np.exp(level.value)[:, None]) * level.jacobian + event * slope.jacobian
     free = Layout(likelihood.parameters, fit.params).among([p.name for p in fit.layout.parameters])
     own = scores[:, free] @ fit.covariance
-    return Influence(own, lambda weights: own @ (level.jacobian[:, free].T @ weights))
+    return MarginInfluence(own, lambda weights: own @ (level.jacobian[:, free].T @ weights))
 
 
 def fit_steps(X: Array, time: Array, event: Array) -> tuple[Array, Array]:
@@ -64,9 +65,12 @@ def step_levels(steps: Array, n: int, risk: Array, time: Array, event: Array) ->
     return np.log(-np.log((n * survival + 0.5) / (n + 1)))
 
 
-def step_influence(X: Array, time: Array, event: Array, coef: Array, levels: Array) -> Influence:
+def step_influence(
+    X: Array, time: Array, event: Array, coef: Array, levels: Array
+) -> MarginInfluence:
     """By the martingale representation of Cox's and Breslow's estimates (Glidden, 2000)."""
-    step, risk = np.unique(time, return_inverse=True)[1], np.exp(X @ coef)[:, None]
+    step = np.unique(time, return_inverse=True)[1]
+    risk = np.exp(X @ coef)[:, None]
 
     def at_risk(values: Array) -> Array:
         totals = np.zeros((step.max() + 1, values.shape[1]))
@@ -86,6 +90,6 @@ def step_influence(X: Array, time: Array, event: Array, coef: Array, levels: Arr
     own = (X * integral(np.ones_like(jumps)) - integral(means)) @ invert(information)
     per_baseline = risk / np.exp(levels)[:, None]
     by_coef = X - per_baseline * (means * jumps).cumsum(axis=0)[step]
-    return Influence(
+    return MarginInfluence(
         own, lambda w: integral(at_risk(w * per_baseline) / exposure) + own @ (by_coef.T @ w)
     )

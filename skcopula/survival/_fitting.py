@@ -9,14 +9,14 @@ from .._fitting.layout import Layout
 from .._fitting.newton import STEP, invert, newton
 from .._utils.typing import Array, Params
 from ._baselines import Spline
-from ._likelihood import Evaluation, Likelihood
+from ._likelihood import CensoredLikelihood, Evaluation
 
 # From a straight line to no smoothing, on the time scale on which the last knot is 1.
 _PENALTIES = 10.0 ** np.arange(3, -7.1, -0.5)
 
 
 @dataclass(frozen=True)
-class Fit:
+class SurvivalFit:
     """`covariance` is in `layout`'s coordinates, and holds those on a bound there."""
 
     layout: Layout
@@ -40,7 +40,9 @@ class Fit:
         return float(total)
 
 
-def maximize(likelihood: Likelihood, start: Params, held: Collection[str], max_iter: int) -> Fit:
+def maximize(
+    likelihood: CensoredLikelihood, start: Params, held: Collection[str], max_iter: int
+) -> SurvivalFit:
     full = Layout(likelihood.parameters, start)
     layout = Layout([p for p in full.parameters if p.name not in held], start)
     varying = {p.name for p in layout.parameters}
@@ -63,7 +65,8 @@ def maximize(likelihood: Likelihood, start: Params, held: Collection[str], max_i
     bounds = layout.bounds + np.outer(room, [1, -1])
     reach = np.where(np.isfinite(bounds[:, 1]), 1.5, np.inf)
     peak = newton(objective, layout.locate(start), bounds, reach, max_iter)
-    below, above = peak.x <= bounds[:, 0], peak.x >= bounds[:, 1]
+    below = peak.x <= bounds[:, 0]
+    above = peak.x >= bounds[:, 1]
     ends = layout.each([p.search for p in layout.parameters]).reshape(-1, 2).T
     values = np.where(
         below, ends[0], np.where(above, ends[1], layout.flatten(layout.params(peak.x)))
@@ -72,10 +75,13 @@ def maximize(likelihood: Likelihood, start: Params, held: Collection[str], max_i
     if not peak.converged or room[below | above].any():
         latest = Evaluation(likelihood, params)
     interior = ~(below | above)
-    covariance, inner = np.zeros_like(roughness), np.ix_(interior, interior)
+    covariance = np.zeros_like(roughness)
+    inner = np.ix_(interior, interior)
     covariance[inner] = invert(-peak.hessian[inner])
     df = _degrees_of_freedom(-peak.hessian, roughness, interior)
-    return Fit(layout, params, latest, covariance, df, interior, peak.n_iter, peak.converged)
+    return SurvivalFit(
+        layout, params, latest, covariance, df, interior, peak.n_iter, peak.converged
+    )
 
 
 def _degrees_of_freedom(information: Array, roughness: Array, interior: Array) -> float:
@@ -92,7 +98,7 @@ def _degrees_of_freedom(information: Array, roughness: Array, interior: Array) -
     return len(interior)
 
 
-def _roughness(likelihood: Likelihood, layout: Layout) -> Array:
+def _roughness(likelihood: CensoredLikelihood, layout: Layout) -> Array:
     result = np.zeros((sum(layout.sizes),) * 2)
     for margin in likelihood.margins:
         if (matrix := margin.roughness()) is not None:
@@ -101,7 +107,7 @@ def _roughness(likelihood: Likelihood, layout: Layout) -> Array:
     return result
 
 
-def first_guess(likelihood: Likelihood) -> Params:
+def first_guess(likelihood: CensoredLikelihood) -> Params:
     """A rough value for every parameter."""
     params: Params = {}
     for j, margin in enumerate(likelihood.margins):
@@ -123,7 +129,7 @@ class _Candidate:
 
 
 def choose_penalty(
-    likelihood: Likelihood, start: Params, held: Params, smoothest: bool
+    likelihood: CensoredLikelihood, start: Params, held: Params, smoothest: bool
 ) -> tuple[float, Params]:
     """Give a lone spline margin the penalty with the best approximate leave-one-out likelihood.
 
@@ -148,7 +154,8 @@ def choose_penalty(
     chosen = best = max(path, key=lambda candidate: candidate.score)
     if smoothest:
         at = next(k for k, candidate in enumerate(path) if candidate.rivals(best))
-        chosen, refused = path[at], path[max(at - 1, 0)]
+        chosen = path[at]
+        refused = path[max(at - 1, 0)]
         for _ in range(4 if at else 0):
             middle = attempt(np.sqrt(chosen.penalty) * np.sqrt(refused.penalty), chosen.params)
             chosen, refused = (middle, refused) if middle.rivals(best) else (chosen, middle)
@@ -156,14 +163,18 @@ def choose_penalty(
     return margin.penalty, chosen.params
 
 
-def fit_copula(likelihood: Likelihood, start: Params, held: Params, max_iter: int) -> Fit:
+def fit_copula(
+    likelihood: CensoredLikelihood, start: Params, held: Params, max_iter: int
+) -> SurvivalFit:
     """Without frailty, from the best of a few strengths of dependence."""
     starts = [start | likelihood.dependence.near(tau) | held for tau in (0.1, -0.4, 0.4, 0.7)]
     best = max(starts, key=lambda params: Evaluation(likelihood, params).value)
     return maximize(likelihood, best, held, max_iter)
 
 
-def fit_in_stages(likelihood: Likelihood, start: Params, held: Params, max_iter: int) -> Fit:
+def fit_in_stages(
+    likelihood: CensoredLikelihood, start: Params, held: Params, max_iter: int
+) -> SurvivalFit:
     """The margins alone, then with the copula, then with the frailty, and last with alpha."""
     params = start | held
     for j in range(len(likelihood.margins)):
@@ -173,7 +184,8 @@ def fit_in_stages(likelihood: Likelihood, start: Params, held: Params, max_iter:
         fit = fit_copula(likelihood.unclustered(), params, held, max_iter)
     if likelihood.cluster is None or held.get("eta") == 0:
         return fit
-    plain, params = fit, fit.params | {"eta": held.get("eta", 0.1)}
+    plain = fit
+    params = fit.params | {"eta": held.get("eta", 0.1)}
     if len(likelihood.margins) == 2 and "alpha" not in held:
         params = maximize(likelihood, params, [*held, "alpha"], max_iter).params
         params["eta"] = held.get("eta", max(params["eta"], 0.01))

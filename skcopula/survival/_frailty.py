@@ -38,32 +38,37 @@ class Clusters:
 
     def __init__(self, rows: Array, kind: Array, sign: Array, cluster: Array) -> None:
         order = np.argsort(cluster, kind="stable")
-        self.rows, self.kind, self.sign = rows[order], kind[order], sign[order]
+        self.rows = rows[order]
+        self.kind = kind[order]
+        self.sign = sign[order]
         self.sizes = np.bincount(cluster)
         self.starts = np.cumsum(self.sizes) - self.sizes
 
-    def blocks(self, clusters: Array, nodes: int) -> Iterator["Block"]:
+    def blocks(self, clusters: Array, nodes: int) -> Iterator["ClusterBlock"]:
         cost = np.cumsum(self.sizes[clusters]) * nodes // _BUDGET
         for part in np.split(clusters, np.flatnonzero(np.diff(cost)) + 1):
             if part.size:
-                yield Block(self, part)
+                yield ClusterBlock(self, part)
 
 
-class Block:
+class ClusterBlock:
     """Some whole clusters. `member` is each row's position among them, and `add` sums by it."""
 
     def __init__(self, source: Clusters, clusters: Array) -> None:
         sizes = source.sizes[clusters]
         ends = np.concatenate([[0], np.cumsum(sizes)])
-        self.clusters, self.member = clusters, np.repeat(np.arange(len(sizes)), sizes)
+        self.clusters = clusters
+        self.member = np.repeat(np.arange(len(sizes)), sizes)
         index = np.arange(ends[-1])
         at = index + (source.starts[clusters] - ends[:-1])[self.member]
-        self.rows, self.sign, self.kinds = source.rows[at], source.sign[at], Kinds(source.kind[at])
+        self.rows = source.rows[at]
+        self.sign = source.sign[at]
+        self.kinds = Kinds(source.kind[at])
         self.add = csr_array((self.sign, index, ends), shape=(len(sizes), len(at)))
 
 
 @dataclass(frozen=True)
-class Integrand:
+class FrailtyIntegrand:
     """`levels` is (1 or 2, rows) at w = 0. The frailty adds w and alpha w to them."""
 
     copula: Copula
@@ -71,30 +76,33 @@ class Integrand:
     alpha: float
     eta: float
 
-    def shifted(self, block: Block, w: Array) -> Array:
+    def shifted(self, block: ClusterBlock, w: Array) -> Array:
         """The levels of a block's rows at the (clusters, nodes) values of w."""
         loadings = np.array([1, self.alpha])[: len(self.levels), None, None]
         return self.levels[:, block.rows, None] + loadings * w[block.member]
 
     @quiet
-    def log(self, block: Block, w: Array) -> Array:
+    def log(self, block: ClusterBlock, w: Array) -> Array:
         terms = block.kinds.log_terms(self.copula, self.shifted(block, w))
         # Far out, a row and its entry both have the log survival -inf.
         return np.fmax(block.add @ terms + log_prior(w, self.eta), -np.inf)
 
 
-class Integral:
+class FrailtyIntegral:
     """The logarithm of each cluster's integral, and the nodes that serve for its derivatives."""
 
     @quiet
-    def __init__(self, clusters: Clusters, integrand: Integrand) -> None:
-        self.clusters, self.integrand = clusters, integrand
+    def __init__(self, clusters: Clusters, integrand: FrailtyIntegrand) -> None:
+        self.clusters = clusters
+        self.integrand = integrand
         count = len(clusters.sizes)
         self.width = np.empty(count)
+        # Find each mode, which also sets `width` from the curvature there.
         self.mode = solve_increasing(self._descent, np.zeros(count), -40, 25, tolerance=1e-3)
         self.level = np.zeros(count, dtype=int)
         pending = np.arange(count)
         self.logs = self._apply(0, pending)
+        # Refine the rule, for those clusters whose last two values disagree.
         for level in range(1, _FINEST + 1):
             finer = self._apply(level, pending)
             unsettled = np.abs(finer - self.logs[pending]) > _TOLERANCE
@@ -105,7 +113,7 @@ class Integral:
                 break
         self.settled = pending.size == 0
 
-    def posterior(self) -> Iterator[tuple[Block, Array, Array]]:
+    def posterior(self) -> Iterator[tuple[ClusterBlock, Array, Array]]:
         """Blocks, with (clusters, nodes) values of w and their posterior probabilities."""
         for level in np.unique(self.level):
             chosen = np.flatnonzero(self.level == level)
@@ -113,7 +121,8 @@ class Integral:
                 weights = np.exp(logs - self.logs[block.clusters, None])
                 weights /= weights.sum(axis=1, keepdims=True)
                 # Derivatives can overflow where there is no weight.
-                used, mode = weights > 1e-14, self.mode[block.clusters, None]
+                used = weights > 1e-14
+                mode = self.mode[block.clusters, None]
                 kept = used.any(axis=0) | ~used.any()
                 yield block, np.where(used, w, mode)[:, kept], (weights * used)[:, kept]
 
@@ -127,7 +136,9 @@ class Integral:
         return mean, np.sqrt(variance)
 
     def _descent(self, w: Array, clusters: Array) -> tuple[Array, Array]:
-        step, trial = 1e-3, np.empty(len(self.width))
+        """Minus the first two derivatives of the log integrand, by central differences."""
+        step = 1e-3
+        trial = np.empty(len(self.width))
         trial[clusters] = w
         down, middle, up = np.vstack(
             [
@@ -139,7 +150,7 @@ class Integral:
         self.width[clusters] = np.fmin(np.abs(bend), 1e300).clip(0.25) ** -0.5
         return np.where(np.isfinite(bend), (down - up) / (2 * step), w), bend
 
-    def _weighted(self, level: int, clusters: Array) -> Iterator[tuple[Block, Array, Array]]:
+    def _weighted(self, level: int, clusters: Array) -> Iterator[tuple[ClusterBlock, Array, Array]]:
         nodes, log_weights = _rule(level)
         for block in self.clusters.blocks(clusters, len(nodes)):
             width = self.width[block.clusters, None]
@@ -160,7 +171,7 @@ def log_marginals(copula: Copula, levels: Array, kind: Array, alpha: float, eta:
         return Kinds(kind).log_terms(copula, levels)
     rows = np.arange(len(kind))
     alone = Clusters(rows, kind, np.ones(len(kind)), rows)
-    return Integral(alone, Integrand(copula, levels, alpha, eta)).logs
+    return FrailtyIntegral(alone, FrailtyIntegrand(copula, levels, alpha, eta)).logs
 
 
 def log_prior(w: Array, eta: float) -> Array:

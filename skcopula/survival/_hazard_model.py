@@ -16,8 +16,8 @@ from ._base import SurvivalRegression
 from ._baselines import Spline, Weibull
 from ._fitting import choose_penalty, first_guess, fit_in_stages
 from ._frailty import log_marginals
-from ._likelihood import Likelihood, add_entries
-from ._margin import Margin
+from ._likelihood import CensoredLikelihood, add_entries
+from ._margin import MarginalRegression
 from ._queries import read_per_row
 from ._targets import check_after_origin, endpoints, field
 from ._terms import ALONE, FIRST, SECOND
@@ -38,7 +38,7 @@ class HazardModel(SurvivalRegression):
     def _has_hazard_ratios(self) -> bool:
         return True
 
-    def _start_and_held(self, likelihood: Likelihood, y: Array) -> tuple[Params, Params]:
+    def _start_and_held(self, likelihood: CensoredLikelihood, y: Array) -> tuple[Params, Params]:
         start = first_guess(likelihood) | {"eta": 0.0}
         held = read_fixed(self.fixed, [p for p in self._declared() if p.name in start], start)
         if likelihood.cluster is None:
@@ -94,17 +94,17 @@ class HazardModel(SurvivalRegression):
         columns = self._columns[suffix]
         return X[:, columns] - self.covariate_mean_[columns]
 
-    def _margin(self, suffix: str, X: Array, time: Array) -> Margin:
+    def _margin(self, suffix: str, X: Array, time: Array) -> MarginalRegression:
         if self.knots_ is None or self.penalty_ is None:
             return Weibull(suffix, self._centered(suffix, X), time)
         penalty = self.penalty_[self._suffixes.index(suffix)]
         return Spline(suffix, self._centered(suffix, X), time, self.knots_, penalty)
 
-    def _likelihood(self, X: Array, y: Array) -> Likelihood:
+    def _likelihood(self, X: Array, y: Array) -> CensoredLikelihood:
         if self.knots_ is None:
             check_after_origin(y, "Give such events a small positive time, or use splines.")
         times, events = zip(*endpoints(y).values(), strict=True)
-        lone = ALONE * (len(times) == 1)
+        lone = ALONE if len(times) == 1 else 0
         kind = lone + FIRST * events[0] + (0 if lone else SECOND * events[1])
         rows, sign, entries = add_entries(y)
         cluster = None
@@ -112,7 +112,7 @@ class HazardModel(SurvivalRegression):
             cluster = np.unique(labels, return_inverse=True)[1][rows]
         elif getattr(self, "params_", {}).get("eta"):
             cluster = rows  # patients of unknown clusters have a frailty each
-        return Likelihood(
+        return CensoredLikelihood(
             self._margins(X[rows], [np.append(time, entries) for time in times]),
             np.append(kind, np.full(len(entries), lone)),
             sign,
@@ -129,15 +129,20 @@ class HazardModel(SurvivalRegression):
 
         Only the last endpoint's event counts as a density in time: the other's always cancels.
         """
-        params, count = self.params_, len(self._suffixes)
+        params = self.params_
+        count = len(self._suffixes)
         *times, kind, rows = np.broadcast_arrays(*times, kind, np.arange(len(X))[:, None])
-        shape, alpha, eta = kind.shape, params.get("alpha", 1), params["eta"]
+        shape = kind.shape
+        alpha = params.get("alpha", 1)
+        eta = params["eta"]
         *times, kind, rows = (np.ravel(part) for part in (*times, kind, rows))
         shifts: Array = np.zeros((count, len(X)))
         if frailty is not None:
             given = read_per_row("frailty", frailty, len(X), positive=True)
-            shifts, eta = np.outer([1, alpha][:count], np.log(given)), 0
-        copula, result = self._dependence.copula(params), np.empty(len(rows))
+            shifts = np.outer([1, alpha][:count], np.log(given))
+            eta = 0
+        copula = self._dependence.copula(params)
+        result = np.empty(len(rows))
         for at in chunks(len(rows), 1, budget=2**14):
             margins = self._margins(X[rows[at]], [time[at] for time in times])
             expansions = [margin.expand(params) for margin in margins]

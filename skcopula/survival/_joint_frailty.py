@@ -8,7 +8,7 @@ import numpy as np
 from .._utils.typing import Array, Params, Table
 from .._utils.validation import check_choice
 from ._hazard_model import HazardModel
-from ._likelihood import ALPHA, Likelihood
+from ._likelihood import ALPHA, CensoredLikelihood
 from ._queries import failure, read_per_row, read_times
 from ._targets import endpoints, refuse_rows
 from ._terms import FIRST, SECOND
@@ -181,14 +181,16 @@ class JointFrailtyCopula(HazardModel):
         Before `nonterminal_time` it is that of a patient free of progression. With "now", the
         progression is at each of the times itself. See `predict_failure` for the arguments.
         """
-        rows, times = self._read_rows(X), read_times("times", times)
+        rows = self._read_rows(X)
+        times = read_times("times", times)
         self._check_follow_up(times)
         self._check_hazard_times(times)
         if isinstance(nonterminal_time, str) and nonterminal_time == "now":
             last = times
         else:
             last = _read_progression(nonterminal_time, None, len(rows))[0]
-        history, kind = [np.fmin(last, times), times], FIRST * (last <= times)
+        history = [np.fmin(last, times), times]
+        kind = FIRST * (last <= times)
         dead, alive = (self._log_history(rows, history, kind + k, frailty) for k in (SECOND, 0))
         return np.exp(dead - alive)
 
@@ -201,12 +203,13 @@ class JointFrailtyCopula(HazardModel):
         chance of no progression if nobody died first. See `predict_failure` for `frailty`.
         """
         check_choice("endpoint", endpoint, ("nonterminal", "terminal", "both"))
-        rows, times = self._read_rows(X), read_times("times", times)
+        rows = self._read_rows(X)
+        times = read_times("times", times)
         self._check_follow_up(times)
-        history = [times * (endpoint != other) for other in ("terminal", "nonterminal")]
+        history = [0 if endpoint == other else times for other in ("terminal", "nonterminal")]
         return np.exp(np.minimum(self._log_history(rows, history, 0, frailty), 0))
 
-    def _start_and_held(self, likelihood: Likelihood, y: Array) -> tuple[Params, Params]:
+    def _start_and_held(self, likelihood: CensoredLikelihood, y: Array) -> tuple[Params, Params]:
         start, held = super()._start_and_held(likelihood, y)
         if self.alpha is not None:
             held["alpha"] = ALPHA.check(self.alpha, type(self).__name__)

@@ -17,8 +17,8 @@ from .._fitting.parameter import IDENTITY, LOG, Parameter
 from .._numerics.logspace import quiet
 from .._utils.chunks import chunks
 from .._utils.typing import Array, Params
-from ._frailty import Block, Clusters, Integral, Integrand, prior_derivatives
-from ._margin import Margin
+from ._frailty import ClusterBlock, Clusters, FrailtyIntegral, FrailtyIntegrand, prior_derivatives
+from ._margin import MarginalRegression
 from ._targets import field
 from ._terms import ALONE, FIRST, SECOND, Dependence, Kinds
 
@@ -35,13 +35,13 @@ def add_entries(y: Array) -> tuple[Array, Array, Array]:
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class CensoredLikelihood:
     """An entry is a further row: censored, and with the sign -1, so that it divides.
 
     With `truncate_clusters`, the entries of a cluster are integrated over the frailty on their own.
     """
 
-    margins: Sequence[Margin]
+    margins: Sequence[MarginalRegression]
     kind: Array
     sign: Array
     dependence: Dependence = Dependence()  # noqa: RUF009
@@ -55,25 +55,27 @@ class Likelihood:
         if self.cluster is not None:
             # Below this, a frailty changes the likelihood of a typical cluster by less than 0.1%.
             events = np.count_nonzero(self.kind & (FIRST | SECOND)) / (self.cluster.max() + 1)
-            result += [ALPHA] * (len(self.margins) == 2)
+            if len(self.margins) == 2:
+                result.append(ALPHA)
             result.append(replace(ETA, search=(1e-3 / max(events, 10), 50)))
         return result
 
     def seen(self, j: int) -> Array:
         return self.kind & (FIRST, SECOND)[j] > 0
 
-    def alone(self, j: int) -> "Likelihood":
+    def alone(self, j: int) -> "CensoredLikelihood":
         """One margin, as if the other and the frailty did not exist."""
-        return Likelihood([self.margins[j]], ALONE + self.seen(j), self.sign)
+        return CensoredLikelihood([self.margins[j]], ALONE + self.seen(j), self.sign)
 
-    def unclustered(self) -> "Likelihood":
+    def unclustered(self) -> "CensoredLikelihood":
         return replace(self, cluster=None)
 
     @cached_property
     def parts(self) -> list[tuple[int, Clusters]]:
         """The integrals that make up a clustered likelihood, each with its sign."""
         assert self.cluster is not None
-        rows, entries = np.arange(len(self.kind)), self.sign < 0
+        rows = np.arange(len(self.kind))
+        entries = self.sign < 0
         if not (self.truncate_clusters and entries.any()):
             return [(1, Clusters(rows, self.kind, self.sign, self.cluster))]
         result = []
@@ -92,15 +94,20 @@ class Evaluation:
     """A likelihood at some parameters."""
 
     @quiet
-    def __init__(self, likelihood: Likelihood, params: Params) -> None:
-        self.likelihood, self.params = likelihood, params
+    def __init__(self, likelihood: CensoredLikelihood, params: Params) -> None:
+        self.likelihood = likelihood
+        self.params = params
         self.expansions = [margin.expand(params) for margin in likelihood.margins]
         self.levels = np.array([level.value for level, _ in self.expansions])
         self.copula = likelihood.dependence.copula(params)
         self.integrals = []
         if likelihood.cluster is not None and params["eta"] > 0:
-            integrand = Integrand(self.copula, self.levels, params.get("alpha", 1), params["eta"])
-            self.integrals = [(sign, Integral(part, integrand)) for sign, part in likelihood.parts]
+            integrand = FrailtyIntegrand(
+                self.copula, self.levels, params.get("alpha", 1), params["eta"]
+            )
+            self.integrals = [
+                (sign, FrailtyIntegral(part, integrand)) for sign, part in likelihood.parts
+            ]
             value = sum(sign * integral.logs.sum() for sign, integral in self.integrals)
         else:
             value = sum(
@@ -132,7 +139,8 @@ class Evaluation:
     def differences(
         self, kinds: Kinds, levels: Array, varying: Collection[str]
     ) -> tuple[Array, Array]:
-        dependence, count = self.likelihood.dependence, len(levels)
+        dependence = self.likelihood.dependence
+        count = len(levels)
         layout = Layout([p for p in dependence.parameters if p.name in varying], self.params)
         center = layout.locate(self.params)
 
@@ -149,16 +157,21 @@ class _Channels:
     """Collects derivatives in the channels, and carries them to the coordinates."""
 
     def __init__(self, evaluation: Evaluation, varying: Collection[str]) -> None:
-        self.evaluation, self.varying = evaluation, varying
+        self.evaluation = evaluation
+        self.varying = varying
         likelihood = evaluation.likelihood
         self.layout = layout = Layout(likelihood.parameters, evaluation.params)
-        size, n = sum(layout.sizes), len(likelihood.kind)
-        self.gradient, self.hessian = np.zeros(size), np.zeros((size, size))
+        size = sum(layout.sizes)
+        n = len(likelihood.kind)
+        self.gradient = np.zeros(size)
+        self.hessian = np.zeros((size, size))
         self.pull = np.zeros((len(likelihood.margins), n))
         self.places = [self._place(*(p.name for p in m.parameters)) for m in likelihood.margins]
         self.jacobians = [level.jacobian for level, _ in evaluation.expansions]
         scalars = [p.name for p in likelihood.dependence.parameters if p.name in varying]
-        for name in scalars + ["alpha"] * ("alpha" in varying and bool(evaluation.integrals)):
+        if "alpha" in varying and evaluation.integrals:
+            scalars.append("alpha")
+        for name in scalars:
             self.places.append(self._place(name))
             self.jacobians.append(np.ones((n, 1)))
 
@@ -175,7 +188,7 @@ class _Channels:
                 self.hessian[here, there] += (left.T * (sign * second[j, k])) @ right
 
     def add_clusters(
-        self, sign: int, integrand: Integrand, block: Block, w: Array, weights: Array
+        self, sign: int, integrand: FrailtyIntegrand, block: ClusterBlock, w: Array, weights: Array
     ) -> None:
         """Louis's (1982) identity: the expected Hessian, plus the covariance of the gradient."""
         levels = integrand.shifted(block, w)
@@ -203,7 +216,8 @@ class _Channels:
 
     def total(self) -> tuple[Array, Array]:
         for j, (level, slope) in enumerate(self.evaluation.expansions):
-            place, seen = self.places[j], self.evaluation.likelihood.seen(j).astype(float)
+            place = self.places[j]
+            seen = self.evaluation.likelihood.seen(j).astype(float)
             self.gradient[place] += seen @ slope.jacobian
             self.hessian[place, place] += level.curvature(self.pull[j]) + slope.curvature(seen)
         return self.gradient, self.hessian

@@ -12,10 +12,10 @@ from .._fitting.parameter import DEGREES, Parameter
 from .._numerics.logspace import log_hazard, log_softplus, softplus
 from .._numerics.points import TINY, Points
 from .._utils.typing import Array, Params
-from ._margin import AT_ORIGIN, Expansion, Margin, log_times
+from ._margin import AT_ORIGIN, Expansion, MarginalRegression, log_times
 
 
-class Errors(ABC):
+class ErrorLaw(ABC):
     """The standard law of a regression's errors. Only the t law uses `df`."""
 
     @abstractmethod
@@ -25,7 +25,7 @@ class Errors(ABC):
     def quantile(self, points: Points, df: Any) -> Array: ...
 
 
-class _Extreme(Errors):
+class _ExtremeErrors(ErrorLaw):
     def level_and_slope(self, z: Array, df: Any) -> list[Array]:
         return [z, np.zeros_like(z)]
 
@@ -33,7 +33,7 @@ class _Extreme(Errors):
         return np.log(-points.complement().log())
 
 
-class _Logistic(Errors):
+class _LogisticErrors(ErrorLaw):
     def level_and_slope(self, z: Array, df: Any) -> list[Array]:
         level = log_softplus(z)
         return [level, -softplus(-z) - level]
@@ -42,7 +42,7 @@ class _Logistic(Errors):
         return points.logit()
 
 
-class _Normal(Errors):
+class _NormalErrors(ErrorLaw):
     def level_and_slope(self, z: Array, df: Any) -> list[Array]:
         return _from_symmetric(z, log_ndtr(-np.abs(z)), -(z * z + np.log(2 * np.pi)) / 2)
 
@@ -50,7 +50,7 @@ class _Normal(Errors):
         return points.normal_scores()
 
 
-class _Student(Errors):
+class _StudentErrors(ErrorLaw):
     def level_and_slope(self, z: Array, df: Any) -> list[Array]:
         constant = np.log(poch(df / 2, 0.5) / np.sqrt(np.pi * df))
         log_density = constant - (df + 1) / 2 * np.log1p(z * z / df)
@@ -61,20 +61,26 @@ class _Student(Errors):
 
 
 def _from_symmetric(z: Array, log_tail: Array, log_density: Array) -> list[Array]:
+    # The smaller tail is the survival above the median, and the cdf below it.
     level = np.where(z > 0, np.log(-log_tail), log_hazard(log_tail))
     return [level, log_density + np.exp(level) - level]
 
 
-DURATIONS = {"weibull": _Extreme(), "lognormal": _Normal(), "loglogistic": _Logistic()}
-OUTCOMES = {"normal": _Normal(), "t": _Student()}
+DURATIONS = {
+    "weibull": _ExtremeErrors(),
+    "lognormal": _NormalErrors(),
+    "loglogistic": _LogisticErrors(),
+}
+OUTCOMES = {"normal": _NormalErrors(), "t": _StudentErrors()}
 
 
-class LocationScale(Margin):
+class LocationScale(MarginalRegression):
     """y = intercept + X coef + sigma e, where y is an outcome or the logarithm of a duration."""
 
     def __init__(self, suffix: str, X: Array, time: Array, law: str) -> None:
         super().__init__(suffix, X, time)
-        self.errors, self.is_duration = (DURATIONS | OUTCOMES)[law], law in DURATIONS
+        self.errors = (DURATIONS | OUTCOMES)[law]
+        self.is_duration = law in DURATIONS
         self.has_df = law == "t"
         self.y = log_times(time) if self.is_duration else np.nan_to_num(time)
         self.absent = time == 0 if self.is_duration else np.isnan(time)
@@ -84,12 +90,14 @@ class LocationScale(Margin):
     def parameters(self) -> list[Parameter]:
         df = Parameter("df" + self.suffix, "(0, inf)", (0.5, 1000), DEGREES)
         common = [self._real("intercept"), self._real("coef"), self._positive("sigma")]
-        return common + [df] * self.has_df
+        return [*common, df] if self.has_df else common
 
     def start(self, event: Array, sign: Array) -> Params:
         rows = (sign > 0) & ~self.absent
-        X, y = self.X[rows], self.y[rows]
-        center, spread = X.mean(axis=0), self.X.std(axis=0)
+        X = self.X[rows]
+        y = self.y[rows]
+        center = X.mean(axis=0)
+        spread = self.X.std(axis=0)
         coef = np.linalg.lstsq((X - center) / spread, y - y.mean())[0] / spread
         sigma = np.std(y - X @ coef)
         if sigma <= 1e-10 * np.abs(y).max():
@@ -97,29 +105,36 @@ class LocationScale(Margin):
                 f"The {self.suffix[1:]} values are constant, or an exact function of X, so their "
                 "spread cannot be estimated."
             )
-        return self._named(y.mean() - center @ coef, coef, sigma, *[8.0] * self.has_df)
+        values = [y.mean() - center @ coef, coef, sigma]
+        if self.has_df:
+            values.append(8.0)
+        return self._named(*values)
 
     def location(self, params: Params) -> Array:
         intercept, coef, *_ = self._values(params)
         return intercept + self.X @ coef
 
     def levels(self, params: Params) -> Array:
-        sigma, df = params["sigma" + self.suffix], params.get("df" + self.suffix)
+        sigma = params["sigma" + self.suffix]
+        df = params.get("df" + self.suffix)
         levels = self.errors.level_and_slope((self.y - self.location(params)) / sigma, df)[0]
         return np.where(self.absent, AT_ORIGIN, levels)
 
     def quantile(self, params: Params, points: Points) -> Array:
         """The inverse of the cdf, at one probability for each row."""
-        sigma, df = params["sigma" + self.suffix], params.get("df" + self.suffix)
+        sigma = params["sigma" + self.suffix]
+        df = params.get("df" + self.suffix)
         y = self.location(params) + sigma * self.errors.quantile(points, df)
         return np.exp(y) if self.is_duration else y
 
     def expand(self, params: Params) -> tuple[Expansion, Expansion]:
-        sigma, df = params["sigma" + self.suffix], params.get("df" + self.suffix)
+        sigma = params["sigma" + self.suffix]
+        df = params.get("df" + self.suffix)
         z = np.where(self.absent, 0, (self.y - self.location(params)) / sigma)
         by_z = -np.column_stack([self.design / sigma, z])
         size = by_z.shape[1]
 
+        # The error law is differenced in z and df. The chain rule through z does the rest.
         def shifted(shift: Array) -> Array:
             moved = DEGREES.from_x(DEGREES.to_x(df) + shift[1]) if self.has_df else None
             return np.array(self.errors.level_and_slope(z + shift[0], moved))
@@ -145,7 +160,9 @@ class LocationScale(Margin):
             np.column_stack([by_z * first[0, j, :, None], first[1:, j].T]) for j in (0, 1)
         )
         by_slope[:, size - 1] -= 1
-        slope = values[1] - np.log(sigma) - self.is_duration * self.y
+        slope = values[1] - np.log(sigma)
+        if self.is_duration:  # the Jacobian of the logarithm
+            slope = slope - self.y
         return (
             Expansion(values[0], by_level, curvature(0)).without(self.absent, AT_ORIGIN),
             Expansion(slope, by_slope, curvature(1)),

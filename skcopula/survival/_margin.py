@@ -36,13 +36,15 @@ class Expansion:
         )
 
 
-class Margin(ABC):
+class MarginalRegression(ABC):
     """A margin bound to rows of covariates and times. `suffix` ends its parameters' names."""
 
     offset = 0.0  # a constant in the log-likelihood
 
     def __init__(self, suffix: str, X: Array, time: Array) -> None:
-        self.suffix, self.X, self.time = suffix, X, time
+        self.suffix = suffix
+        self.X = X
+        self.time = time
 
     @property
     @abstractmethod
@@ -73,7 +75,7 @@ class Margin(ABC):
         return {p.name: value for p, value in zip(self.parameters, values, strict=True)}
 
 
-class Known(Margin):
+class KnownLevels(MarginalRegression):
     """A margin that is already estimated, and has no density. Its times are the levels."""
 
     def __init__(self, suffix: str, levels: Array, event: Array) -> None:
@@ -88,7 +90,8 @@ class Known(Margin):
         return {}
 
     def expand(self, params: Params) -> tuple[Expansion, Expansion]:
-        none, flat = np.empty((len(self.time), 0)), np.empty((0, 0))
+        none = np.empty((len(self.time), 0))
+        flat = np.empty((0, 0))
         level, slope = (Expansion(v, none, lambda _: flat) for v in (self.time, 0 * self.time))
         return level, slope
 

@@ -11,8 +11,9 @@ from ._targets import read_numbers, refuse_rows
 def read_times(name: str, values: Any) -> Array:
     """A number or a sequence, as a vector."""
     times = read_numbers(name, np.atleast_1d(values))
-    for bad in times[~((times >= 0) & np.isfinite(times))]:
-        raise ValueError(f"{name} must be finite and not negative; got {bad:g}.")
+    bad = ~((times >= 0) & np.isfinite(times))
+    if bad.any():
+        raise ValueError(f"{name} must be finite and not negative; got {times[bad][0]:g}.")
     return times
 
 

@@ -34,7 +34,8 @@ def concordance_index(y: Array, risk: Any, endpoint: str | None = None) -> float
     >>> concordance_index(survival_target([1, 2, 3, 4], [1, 1, 0, 1]), [9, 5, 7, 1])
     0.8
     """
-    y, risk = read_target(y, "concordance_index", list(FIELDS), _EXTRAS), read_numbers("risk", risk)
+    y = read_target(y, "concordance_index", list(FIELDS), _EXTRAS)
+    risk = read_numbers("risk", risk)
     if len(risk) != len(y):
         raise ValueError(f"risk has {len(risk)} rows, but y has {len(y)}.")
     refuse_rows(~np.isfinite(risk), "risk is missing or infinite")
@@ -43,7 +44,8 @@ def concordance_index(y: Array, risk: Any, endpoint: str | None = None) -> float
         endpoint = "terminal" if "terminal" in pairs else next(iter(pairs))
     check_choice("endpoint", endpoint, pairs)
     time, event = pairs[endpoint]
-    ranks, keys = np.unique(risk, return_inverse=True)[1], order_keys(time, event)
+    ranks = np.unique(risk, return_inverse=True)[1]
+    keys = order_keys(time, event)
 
     def count(limits: Array) -> int:
         """Pairs of an event and a row at risk then, whose rank is at most the event's limit."""
@@ -55,6 +57,7 @@ def concordance_index(y: Array, risk: Any, endpoint: str | None = None) -> float
 
     if not event.any() or (comparable := count(np.full(len(y), len(y)))) == 0:
         raise ValueError("No row of y is at risk at another's event, so nothing can be compared.")
+    # A lower rank is in both counts, and a tied one only in the first.
     return (count(ranks) + count(ranks - 0.5)) / (2 * comparable)
 
 
@@ -79,7 +82,8 @@ def dynamic_brier_score(y: Array, failure: Any, time: float, horizons: Any) -> A
     """
     y = read_target(y, "dynamic_brier_score", ["semicompeting_target", "survival_target"], _EXTRAS)
     start = read_per_row("time", time, 1).item()
-    ends, failure = start + read_times("horizons", horizons), np.asarray(failure, dtype=float)
+    ends = start + read_times("horizons", horizons)
+    failure = np.asarray(failure, dtype=float)
     if failure.shape != (len(y), len(ends)):
         raise ValueError(f"failure must have the shape {len(y), len(ends)}; got {failure.shape}.")
     exits, events = list(endpoints(y).values())[-1]
@@ -88,7 +92,9 @@ def dynamic_brier_score(y: Array, failure: Any, time: float, horizons: Any) -> A
         present &= entry <= start
     valid = ((failure >= 0) & (failure <= 1)).all(axis=1)
     refuse_rows(present & ~valid, "failure is not a probability")
-    exits, events, failure = exits[present], events[present], failure[present]
+    exits = exits[present]
+    events = events[present]
+    failure = failure[present]
     if not present.any() or (~events & (exits == exits.max()) & (exits <= ends.max())).any():
         raise ValueError(
             f"No row of y is followed from {start:g} to beyond {ends.max():g}, so the error there "
@@ -99,7 +105,8 @@ def dynamic_brier_score(y: Array, failure: Any, time: float, horizons: Any) -> A
     before = step_survival(steps, np.zeros(1), keys, before=True)
     scores = np.empty(len(ends))
     for j, end in enumerate(ends):
-        died, alive = events & (exits <= end), exits > end
+        died = events & (exits <= end)
+        alive = exits > end
         scores[j] = np.sum((1 - failure[died, j]) ** 2 / before[died])
         scores[j] += np.sum(failure[alive, j] ** 2) / before[alive].max(initial=1e-300)
     return scores / len(keys)

@@ -83,7 +83,8 @@ class SharedFrailty(HazardModel):
 
         It is averaged over the frailty, unless `frailty` gives one value, or one for each row.
         """
-        rows, times = self._read_rows(X), read_times("times", times)
+        rows = self._read_rows(X)
+        times = read_times("times", times)
         self._check_follow_up(times)
         return np.exp(np.minimum(self._log_history(rows, [times], ALONE, frailty), 0))
 
@@ -97,7 +98,8 @@ class SharedFrailty(HazardModel):
 
     def predict_hazard(self, X: Table, times: Any, *, frailty: Any = None) -> Array:
         """The hazard at each time, (rows, times), averaged over the survivors' frailty."""
-        rows, times = self._read_rows(X), read_times("times", times)
+        rows = self._read_rows(X)
+        times = read_times("times", times)
         self._check_follow_up(times)
         self._check_hazard_times(times)
         event, none = (self._log_history(rows, [times], ALONE + k, frailty) for k in (FIRST, 0))

@@ -126,12 +126,15 @@ def read_target(y: Any, owner: str, kinds: Sequence[str], extras: Sequence[str] 
     names = set(y.dtype.names) if _is_structured(y) else set()
     kind = next((k for k in FIELDS if set(FIELDS[k]) == names - {"entry", "cluster"}), None)
     if kind is None and len(names) == 2 and y.dtype[0].kind == "b":
-        y, kind, names = survival_target(y), "survival_target", set()
+        y = survival_target(y)
+        kind = "survival_target"
+        names = set()
     if kind is None or kind not in kinds:
         found = f"the result of {kind}" if kind else f"a {type(y).__name__} that is not one"
         raise ValueError(f"{owner} needs y from {' or '.join(kinds)}; got {found}.")
-    for extra in sorted(names & {"entry", "cluster"} - set(extras)):
-        raise ValueError(f"{owner} cannot use the field {extra!r} of y. Build y without it.")
+    unusable = sorted(names & {"entry", "cluster"} - set(extras))
+    if unusable:
+        raise ValueError(f"{owner} cannot use the field {unusable[0]!r} of y. Build y without it.")
     cluster, entry = (y[name] if name in names else None for name in ("cluster", "entry"))
     return _build(kind, [y[name] for name in FIELDS[kind]], cluster, entry, None)
 
@@ -179,10 +182,17 @@ def order_keys(time: Array, event: Array) -> Array:
 
 
 def refuse_rows(bad: Array, problem: str, remedy: str = "") -> None:
+    """Raise an error that lists the first of the marked rows, if there are any."""
     rows = np.flatnonzero(bad)
     if rows.size:
-        listed = ", ".join(map(str, rows[:5])) + f" and {rows.size - 5} more" * (rows.size > 5)
-        raise ValueError(f"{problem} in row{'s' * (rows.size > 1)} {listed}. {remedy}".strip())
+        noun = "row" if rows.size == 1 else "rows"
+        raise ValueError(f"{problem} in {noun} {first_few(rows)}. {remedy}".strip())
+
+
+def first_few(items: Any) -> str:
+    """A list for a message, cut after five items."""
+    listed = ", ".join(map(str, items[:5]))
+    return f"{listed} and {len(items) - 5} more" if len(items) > 5 else listed
 
 
 def read_numbers(label: str, values: Any) -> Array:
@@ -226,7 +236,8 @@ def _two_pairs(time: Any, event: Any, other_time: Any, other_event: Any) -> tupl
 def _build(kind: str, values: Sequence[Any], cluster: Any, entry: Any, data: Table) -> Array:
     given = dict(zip(FIELDS[kind], values, strict=True))
     given |= {k: v for k, v in (("entry", entry), ("cluster", cluster)) if v is not None}
-    fields, labels = {}, {}
+    fields = {}
+    labels = {}
     for name, value in given.items():
         labels[name] = name
         if value is None:
@@ -235,7 +246,8 @@ def _build(kind: str, values: Sequence[Any], cluster: Any, entry: Any, data: Tab
             columns: Any = getattr(data, "columns", data)
             if data is None or value not in columns:
                 raise ValueError(f"{name}={value!r} must be the name of a column of `data`.")
-            labels[name], value = f"{name} (column {value!r})", data[value]
+            labels[name] = f"{name} (column {value!r})"
+            value = data[value]
         fields[name] = _read_field(name, labels[name], value)
     lengths = {name: len(column) for name, column in fields.items()}
     if len(set(lengths.values())) > 1:

@@ -12,7 +12,9 @@ from ..families import Clayton, Copula, Rotated, get_family
 from ..families._rotated import flips
 
 # A row's kind is a sum of these: which events are seen, and whether it lacks the second variable.
-FIRST, SECOND, ALONE = 1, 2, 4
+FIRST = 1
+SECOND = 2
+ALONE = 4
 
 # The copula sees cumulative hazards in this range, where survival and its complement are floats.
 _HAZARDS = (1e-200, 300.0)
@@ -76,6 +78,8 @@ def _pair_terms(copula: Copula, levels: Array, first: bool, second: bool) -> Arr
     hazards = np.exp(levels)
     kept = np.minimum(np.maximum(hazards, _HAZARDS[0]), _HAZARDS[1])
     values = copula._log_partial_at_hazards(kept, first, second)
+    # The chain rule gives an event the factor H exp(-H). Beyond the range that the copula sees,
+    # the survival function goes on falling as under independence.
     for j, seen in enumerate((first, second)):
         values += (levels[j] if seen else kept[j]) - hazards[j]
     return values
