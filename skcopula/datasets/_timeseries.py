@@ -9,9 +9,9 @@ from .._numerics.points import inside
 from .._utils.random import generator
 from .._utils.typing import Array, Seed
 from .._utils.validation import check_count
-from ..timeseries._copulas.state_family import Driven
+from ..timeseries._copulas.state_family import StateFamily
 from ..timeseries._copulas.stochastic import PARAMETERS as STATE_PARAMETERS
-from ..timeseries._copulas.stochastic_process import DrivenSeries
+from ..timeseries._copulas.stochastic_process import StochasticSeries
 from ..timeseries._volatility.base import PARAMETERS, SKEWED_DF
 from ..timeseries._volatility.process import Volatility
 
@@ -59,7 +59,8 @@ def make_stochastic_volatility(
     for group in _VECTORS:
         if len({np.size(params[name]) for name in group if name in params}) > 1:
             raise ValueError(f"{' and '.join(group)} must have the same length.")
-    n, rng = check_count("n_samples", n_samples, 1), generator(random_state)
+    n = check_count("n_samples", n_samples, 1)
+    rng = generator(random_state)
     data, volatility, _ = Volatility(params).simulate(n, rng)
     return data.T, volatility
 
@@ -88,11 +89,12 @@ def make_stochastic_copula(
     U : ndarray of shape (n_samples, 2)
     path : ndarray of shape (n_samples,), or (n_samples, 2) for two states
     """
-    driven = Driven.of(family, rotation)
-    ones = np.ones(2) if len(driven.links) == 2 else 1.0
+    state_family = StateFamily.of(family, rotation)
+    ones = np.ones(2) if len(state_family.links) == 2 else 1.0
     defaults = {"mu": 0.5 * ones, "phi": 0.97 * ones, "sigma": 0.2 * ones}
     defaults |= {"df": 6.0} if family == "t" else {}
     params = defaults | read_fixed(params, [STATE_PARAMETERS[k] for k in defaults], defaults)
-    n, rng = check_count("n_samples", n_samples, 1), generator(random_state)
-    u, path = DrivenSeries(driven, params).simulate(n, rng)
-    return inside(u).T, path[:, 0] if len(driven.links) == 1 else path
+    n = check_count("n_samples", n_samples, 1)
+    rng = generator(random_state)
+    u, path = StochasticSeries(state_family, params).simulate(n, rng)
+    return inside(u).T, path[:, 0] if len(state_family.links) == 1 else path

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import ndtri
 
 from .._utils.typing import Array, Table
 from .._utils.validation import check_between, check_choice, column_positions
 from ..inference import Band
 from ..timeseries import DynamicCopula, GARCHFilter, StochasticCopula
 from ..timeseries._latent.estimator import LatentMixin
+from ..timeseries._traces import labelled_draws, time_paths
 from ..timeseries._volatility.base import VolatilityModel
 from ._base import Display, names_of, unwrap
 
@@ -65,13 +65,15 @@ class PathDisplay(Display):
         """
         kinds = (VolatilityModel, GARCHFilter, StochasticCopula, DynamicCopula)
         model, seen = unwrap(estimator, X, kinds, "volatility model or time-varying copula")
-        level, names = check_between("level", level, 0, 1), names_of(model, X)
+        level = check_between("level", level, 0, 1)
+        names = names_of(model, X)
         size = 2 if isinstance(model, DynamicCopula | StochasticCopula) else 1
         at = column_positions("columns", list(range(size)) if columns is None else columns, names)
         if len(at) != size:
             raise ValueError(f"columns must list {size} for this model; got {columns!r}.")
-        paths = _paths(model, seen, at, level)
-        name = ("tau" if "tau" in paths else next(iter(paths))) if name is None else name
+        paths = time_paths(model, seen, at, level)
+        if name is None:
+            name = "tau" if "tau" in paths else next(iter(paths))
         check_choice("name", name, tuple(paths))
         n = len(paths[name].estimate)
         if X is not None and len(X) != n:
@@ -88,32 +90,6 @@ class PathDisplay(Display):
         ax.set_ylabel(self.name)
         ax.margins(x=0)
         return self
-
-
-def _paths(model: Any, X: Table, at: list[int], level: float) -> dict[str, Band]:
-    if isinstance(model, StochasticCopula):
-        return model.paths("smoothed", X, level=level)
-    if isinstance(model, DynamicCopula):
-        each = model._series.matrices(model._history(X))
-        path = np.concatenate([corr[:, at[0], at[1]] for _, corr, _ in each])
-        return {"corr": Band(path, path, path)}
-    if at[0] not in model._split()[0]:
-        raise ValueError("columns must name the returns, and not a realized measure.")
-    if isinstance(model, GARCHFilter):
-        path = model._summarize(X, lambda law, _: law.volatility)[at[0]]
-        return {"volatility": Band(path, path, path)}
-
-    def moments(name: str) -> list[Array]:
-        both = (getattr(model, f"smoothed_{name}{kind}_") for kind in ("", "_std"))
-        return [values.reshape(len(values), -1)[:, at[0]] for values in both]
-
-    z, (mean, std) = ndtri((1 + level) / 2) * np.array([[-1], [1]]), moments("volatility")
-    variance = np.log1p((std / mean) ** 2)
-    paths = {"volatility": Band(mean, *(mean * np.exp(z * np.sqrt(variance) - variance / 2)))}
-    if hasattr(model, "smoothed_leverage_"):
-        mean, std = moments("leverage")
-        paths["leverage"] = Band(mean, *np.clip(mean + z * std, -1, 1))
-    return paths
 
 
 @dataclass(eq=False)
@@ -138,8 +114,7 @@ class TraceDisplay(Display):
         chosen = free if parameters is None else np.atleast_1d(parameters).tolist()
         for name in chosen:
             check_choice("parameters", name, free)
-        entries = (entry for entry in model._entries() if entry[1] in chosen)
-        return cls({label: posterior[name][:, :, *at] for label, name, at in entries}).plot(ax)
+        return cls(labelled_draws(model, chosen)).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on two axes for each parameter, or divide one."""

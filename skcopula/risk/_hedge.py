@@ -42,7 +42,7 @@ class ShortfallHedge(RegressorMixin, StoredEstimator):
     --------
     >>> import numpy as np
     >>> from skcopula.risk import ShortfallHedge
-    >>> X = generator(0).standard_normal((10_000, 3))
+    >>> X = np.random.default_rng(0).standard_normal((10_000, 3))
     >>> ShortfallHedge(bounds=(0, 0.5)).fit(X[:, :2], X @ [0.3, 0.8, 0.2]).coef_.round(1)
     array([0.3, 0.5])
     """
@@ -56,11 +56,10 @@ class ShortfallHedge(RegressorMixin, StoredEstimator):
         self.__dict__.pop("coef_", None)
         gains = read_columns(X, self, min_rows=2)
         losses = -read_target(y, self, gains.shape[1])
-        size, bounds = (
-            tail_size(len(losses), self.level),
-            self._bounds(column_labels(X, len(gains))),
-        )
-        unit, scales = losses.std() or 1.0, np.sqrt(np.mean(gains**2, axis=1, keepdims=True))
+        size = tail_size(len(losses), self.level)
+        bounds = self._bounds(column_labels(X, len(gains)))
+        unit = losses.std() or 1.0
+        scales = np.sqrt(np.mean(gains**2, axis=1, keepdims=True))
         scales[scales == 0] = 1
         scaled = least_shortfall(losses / unit, gains / scales, size, bounds * scales / unit)
         self.coef_ = np.clip(scaled * unit / scales[:, 0], *bounds.T)
@@ -83,7 +82,9 @@ class ShortfallHedge(RegressorMixin, StoredEstimator):
                 f"bounds must be (lower, upper), each a number or {len(labels)} of them; "
                 f"got {self.bounds!r}."
             ) from None
-        for j in np.flatnonzero(~(low <= high) | (low == np.inf) | (high == -np.inf)):
+        infeasible = ~(low <= high) | (low == np.inf) | (high == -np.inf)
+        if infeasible.any():
+            j = infeasible.argmax()
             raise ValueError(
                 f"The bounds of {labels[j]} are infeasible: from {low[j]:g} to {high[j]:g}."
             )
@@ -104,7 +105,8 @@ def hedge_effectiveness(unhedged: Any, hedged: Any, level: float = 0.95) -> Hedg
     These are HPM 1 to 3 of Nozawa and Nakamura (2020), on two samples of returns.
     """
     before = read_vector("unhedged", unhedged)
-    after, size = read_vector("hedged", hedged, len(before)), tail_size(len(before), level)
+    after = read_vector("hedged", hedged, len(before))
+    size = tail_size(len(before), level)
     old, new = (np.array([x.var(), *tail_of(-x, size)]) for x in (before, after))
     if old.min() <= 0:
         raise ValueError("The unhedged returns have no risk of loss at this level.")

@@ -20,12 +20,17 @@ def least_shortfall(losses: Array, gains: Array, size: float, bounds: Array) -> 
         tail = np.argpartition(total, -int(size))[-int(size) :]
         return total[tail].mean(), gains[:, tail].mean(axis=1)
 
-    start, options = np.clip(np.zeros(k), *bounds.T), {"maxfun": 20 + 5 * k}
+    # A rough minimum ranks the scenarios, by their distance from the edge of the tail.
+    start = np.clip(np.zeros(k), *bounds.T)
+    options = {"maxfun": 20 + 5 * k}
     b = minimize(rough, start, jac=True, bounds=np.clip(bounds, -1e4, 1e4), options=options).x
     order = np.argsort(-losses - b @ gains)
     position = np.empty(n)
     position[order] = np.arange(n) - size
-    width, undecided = 30 + 10 * k, np.zeros(n, dtype=bool)
+
+    # Widen the undecided band until no fixed scenario is on the wrong side of the threshold.
+    width = 30 + 10 * k
+    undecided = np.zeros(n, dtype=bool)
     while True:
         undecided |= np.abs(position) <= width
         solution = _restricted(losses, gains, size, bounds, undecided, ~undecided & (position < 0))
@@ -46,10 +51,13 @@ def _restricted(
     losses: Array, gains: Array, size: float, bounds: Array, undecided: Array, tail: Array
 ) -> tuple[Array, float] | None:
     """The dual, in the undecided scenarios' shares of the tail. None if unbounded."""
-    k, m, (low, high) = len(gains), undecided.sum(), bounds.T
+    k = len(gains)
+    m = undecided.sum()
+    low, high = bounds.T
     finite = np.isfinite(np.append(low, high))
     rows = np.vstack([np.ones(m), gains[:, undecided]])
     slack = np.pad(np.hstack([-np.eye(k), np.eye(k)]), ((1, 0), (0, 0)))[:, finite]
+    # Shares lie in [0, 1] and fill the tail. The multipliers of the equations are the VaR and b.
     found = linprog(
         -np.append(losses[undecided], np.append(low, -high)[finite]),
         A_eq=np.hstack([rows, slack]),

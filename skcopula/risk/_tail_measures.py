@@ -54,7 +54,8 @@ def tail_of(losses: Array, size: float) -> tuple[float, float]:
 
 
 def _quantile(losses: Array, level: float) -> Estimate:
-    n, size = len(losses), tail_size(len(losses), level)
+    n = len(losses)
+    size = tail_size(len(losses), level)
     # The number of scenarios beyond the true quantile is binomial: see how far two of its sd reach.
     spread = np.sqrt(size * level)
     at = np.clip(np.round(n - 1 - int(size) + spread * np.array([-2, 0, 2])), 0, n - 1).astype(int)

@@ -48,7 +48,8 @@ def _is_persistent(y: Array) -> bool:
 def check_returns(y: Array, label: str) -> None:
     if len(y) < 50:
         return
-    positive, persistent = y.min() > 0, _is_persistent(y)
+    positive = y.min() > 0
+    persistent = _is_persistent(y)
     remedy = "This model needs returns, such as 100 * np.diff(np.log(prices), axis=0)."
     if positive and persistent:
         raise ValueError(

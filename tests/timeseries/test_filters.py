@@ -14,7 +14,7 @@ from skcopula.datasets import load_market_returns
 from skcopula.exceptions import DataWarning
 from skcopula.families import Frank, Gaussian
 from skcopula.timeseries import ARFilter, ARMAFilter, GARCHFilter
-from skcopula.timeseries._univariate.innovations import Hansen
+from skcopula.timeseries._univariate.innovations import HansenErrors
 
 
 @pytest.fixture
@@ -106,7 +106,7 @@ def test_garch_matches_arch(volatility, errors, options):
 @pytest.mark.parametrize("skew", [-0.9, 0, 0.3])
 def test_the_downside_variance_matches_arch(df, skew):
     expected = SkewStudent().partial_moment(2, 0, [df, skew])
-    assert Hansen(df, skew).downside == pytest.approx(expected, 1e-10)
+    assert HansenErrors(df, skew).downside == pytest.approx(expected, 1e-10)
 
 
 def test_garch_forecasts_match_simulated_paths(rng):

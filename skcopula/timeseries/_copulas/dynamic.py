@@ -20,16 +20,16 @@ from ...exceptions import BoundaryWarning
 from ...families import Copula, get_family
 from .._checks import check_length
 from .._latent.estimator import search_trouble
-from .._latent.marginal_likelihood import Problem
-from .._latent.priors import Beta
+from .._latent.marginal_likelihood import EstimationProblem
+from .._latent.priors import BetaPrior
 from .base import VaryingCopula
 from .dynamic_process import CorrelationSeries, matrix_power
 
-_WEIGHT = Parameter("alpha", "[0, 1)", (1e-4, 0.9995), Beta(1, 1, 0, 1).link)
+_WEIGHT = Parameter("alpha", "[0, 1)", (1e-4, 0.9995), BetaPrior(1, 1, 0, 1).link)
 
 
 @dataclass(frozen=True)
-class _Likelihood:
+class CorrelationLikelihood:
     """In a search, alpha is its share of 1 - beta or the reverse, which keeps their sum below 1."""
 
     series: CorrelationSeries
@@ -111,7 +111,9 @@ class DynamicCopula(VaryingCopula):
 
     def _fit_copula(self, sample: Sample) -> list[Warning]:
         check_choice("family", self.family, ("gaussian", "t", "skew_t", "gh_skew_t"))
-        self._family, self._columns, points = self.family, sample.columns, sample.points
+        self._family = self.family
+        self._columns = sample.columns
+        points = sample.points
         like = {"alpha": 0.5, "beta": 0.95} | get_family(self.family)._near_tau(0)
         like |= {"skew": np.zeros(points.dim)} if "skew" in like else {}
         names = [name for name in like if name != "corr"]
@@ -137,8 +139,10 @@ class DynamicCopula(VaryingCopula):
             if "beta" in held
             else ("beta", "alpha")
         )
-        likelihood = _Likelihood(CorrelationSeries(self.family, start, self._news), points, shared)
-        notes = self._maximize(Problem(likelihood, free, start), likelihood)
+        likelihood = CorrelationLikelihood(
+            CorrelationSeries(self.family, start, self._news), points, shared
+        )
+        notes = self._maximize(EstimationProblem(likelihood, free, start), likelihood)
         self.n_parameters_ += points.dim * (points.dim - 1) // 2
         self.copula_ = self._next_copula(points)
         if "alpha" not in held and self.loglik_ < static.loglik_ + 1:
@@ -147,11 +151,17 @@ class DynamicCopula(VaryingCopula):
             ]
         return notes
 
-    def _maximize(self, problem: Problem, likelihood: _Likelihood) -> list[Warning]:
-        max_iter, layout = check_count("max_iter", self.max_iter, 1), problem.layout
+    def _maximize(
+        self, problem: EstimationProblem, likelihood: CorrelationLikelihood
+    ) -> list[Warning]:
+        max_iter = check_count("max_iter", self.max_iter, 1)
+        layout = problem.layout
         peak = problem.climb(max_iter)
-        self.params_, self.loglik_ = likelihood.natural(layout.params(peak.x)), float(peak.value)
-        self.n_parameters_, self.n_iter_, self.converged_ = len(peak.x), peak.n_iter, peak.converged
+        self.params_ = likelihood.natural(layout.params(peak.x))
+        self.loglik_ = float(peak.value)
+        self.n_parameters_ = len(peak.x)
+        self.n_iter_ = peak.n_iter
+        self.converged_ = peak.converged
         self._errors = {name: 0 * np.abs(value) for name, value in self.params_.items()}
         covariance = problem.covariance(peak)
 
@@ -211,7 +221,8 @@ class DynamicCopula(VaryingCopula):
 
     def forecast(self, horizon: int = 1, X: Table = None) -> Array:
         """The `corr` of the rows after X or the training rows; past the first, approximate."""
-        points, series = self._history(X), self._series
+        points = self._history(X)
+        series = self._series
         *_, (_, _, q) = series.matrices(points)
         decay = (self.params_["alpha"] + self.params_["beta"]) ** np.arange(
             check_count("horizon", horizon, 1)
@@ -221,7 +232,8 @@ class DynamicCopula(VaryingCopula):
 
     def simulate(self, n_samples: int, random_state: Seed = None) -> Any:
         """Draw a new series on the scale of the training data, from the long-run correlations."""
-        d, n = self._history(None).dim, check_count("n_samples", n_samples, 1)
+        d = self._history(None).dim
+        n = check_count("n_samples", n_samples, 1)
         return self._as_rows(
             self._series.invert(Points.of(uniforms(d, n, generator(random_state)))).u
         )

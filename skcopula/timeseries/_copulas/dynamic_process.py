@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.signal import lfilter
 
+from ..._fitting.parameter import DEGREES
 from ..._numerics.logspace import quiet
 from ..._numerics.matrices import to_correlation
 from ..._numerics.points import Points
@@ -14,8 +15,8 @@ from ..._numerics.tail_integral import Densities
 from ..._utils.chunks import chunks
 from ..._utils.typing import Array, Params
 from ...distributions._skew_law import length
-from ...families import Copula, GHSkewT, SkewNormal, SkewT, get_family
-from ...families._skewed.base import Skewed
+from ...families import Copula, GHSkewT, get_family
+from ...families._skewed.latent import LatentLaw
 
 
 def matrix_power(matrix: Array, power: float) -> Array:
@@ -33,23 +34,25 @@ class CorrelationSeries:
 
     def copula(self, q: Array) -> Copula:
         family = get_family(self.family)
-        own = {name: self.params[name] for name in ("skew", "df") if name in self.params}
+        own = {p.name: self.params[p.name] for p in family._parameters(2)}
         return family._build(family._from_search(own | {"corr": to_correlation(q)}), len(q))
 
     @cached_property
-    def _law(self) -> Skewed:
-        """The symmetric families are special cases of the skewed ones. This gives the margins."""
-        d, skew = len(self.news), self.params.get("skew", np.zeros(len(self.news)))
-        if self.family == "gh_skew_t":
-            return GHSkewT(np.eye(d), skew, self.params["df"])
-        corr = SkewT._from_search({"corr": np.eye(d), "skew": skew})["corr"]
-        return (
-            SkewT(corr, skew, self.params["df"]) if "df" in self.params else SkewNormal(corr, skew)
-        )
+    def law(self) -> LatentLaw:
+        """The symmetric families are special cases of the skewed ones."""
+        skew = np.zeros(len(self.news))
+        df = None
+        for parameter in get_family(self.family)._parameters(2):
+            if parameter.per_variable:
+                skew = self.params[parameter.name]
+            elif parameter.link is DEGREES:
+                df = self.params[parameter.name]
+        return LatentLaw.of(skew, df, hyperbolic=get_family(self.family) is GHSkewT)
 
     def after(self, q: Array, points: Points) -> Array:
         """(rows + 1, d, d): q, and the matrix that follows each row."""
-        alpha, beta = self.params["alpha"], self.params["beta"]
+        alpha = self.params["alpha"]
+        beta = self.params["beta"]
         shocks = (self.news @ points.normal_scores()).T
         added = (1 - alpha - beta) * self.params["corr"] + alpha * shocks[:, :, None] * shocks[
             :, None
@@ -61,11 +64,12 @@ class CorrelationSeries:
         q = self.params["corr"]
         for part in chunks(points.n, q.size, 2**19):
             each = self.after(q, points[:, part])
-            q, scale = each[-1], np.sqrt(each[:-1].diagonal(0, 1, 2))
+            q = each[-1]
+            scale = np.sqrt(each[:-1].diagonal(0, 1, 2))
             corr = each[:-1] / (scale[:, :, None] * scale[:, None])
             yield (
                 part,
-                type(self._law)._from_search({"corr": corr, "skew": self._law.skew})["corr"],
+                self.law.scale_matrices(corr),
                 q,
             )
 
@@ -73,7 +77,7 @@ class CorrelationSeries:
         """For chunks of rows: x and the skew, whitened by each row's matrix, and its log root."""
         for part, corr, _ in self.matrices(points):
             lower = np.linalg.cholesky(corr).T
-            white = np.stack(np.broadcast_arrays(x[:, part], self._law.skew[:, None]), axis=1)
+            white = np.stack(np.broadcast_arrays(x[:, part], self.law.skew[:, None]), axis=1)
             for k in range(len(x)):
                 white[k] /= lower[k, k]
                 white[k + 1 :] -= lower[k, k + 1 :, None] * white[k]
@@ -81,17 +85,17 @@ class CorrelationSeries:
 
     @quiet
     def log_densities(self, points: Points) -> Array:
-        law = self._law
-        x = law._to_latent(points.logit())
-        result = -np.sum([m.logpdf(v) for m, v in zip(law._margins(0), x, strict=True)], axis=0)
+        law = self.law
+        x = law.quantiles(points)
+        result = -law.marginal_logpdf(x).sum(axis=0)
         for part, white, skew, log_root in self._whitened(points, x):
-            result[part] += law._kernel.logpdf(white, skew) - log_root
+            result[part] += law.kernel.logpdf(white, skew) - log_root
         return result
 
     @quiet
     def rosenblatt(self, points: Points) -> Points:
         parts = []
-        for part, white, skew, _ in self._whitened(points, self._law._to_latent(points.logit())):
+        for part, white, skew, _ in self._whitened(points, self.law.quantiles(points)):
             rest = (
                 self._given(white[:k], skew[: k + 1]).cdf(white[k]) for k in range(1, points.dim)
             )
@@ -99,7 +103,8 @@ class CorrelationSeries:
         return Points.join(parts)
 
     def _given(self, white: Array, skew: Array) -> Densities:
-        kernel, k = self._law._kernel, len(white)
+        kernel = self.law.kernel
+        k = len(white)
         known = kernel.logpdf(white, skew[:k])
 
         def logpdf(values: Array, rows: Array) -> Array:

@@ -18,16 +18,21 @@ class ImportanceLikelihood:
     def __init__(
         self, guide: LatticeLikelihood, states: int, n_paths: int, rng: np.random.Generator
     ) -> None:
-        self.guide, n = guide, guide.n
+        self.guide = guide
+        n = guide.n
         self.normal = np.asfortranarray(rng.standard_normal((n * states, n_paths // 2)))
         # The tilt of row t is linear[t] . x - x' curvature[t] x / 2.
-        self.linear, self.curvature = np.zeros((n, states)), np.zeros((n, states, states))
+        self.linear = np.zeros((n, states))
+        self.curvature = np.zeros((n, states, states))
 
     def _sampler(self, params: Params) -> tuple[Array, float, Array]:
         """Antithetic (rows, states, paths); the log of the tilts' integral; the curvatures used."""
-        (mu, phi, sigma), (n, m) = autoregressions(params).T, self.linear.shape
+        mu, phi, sigma = autoregressions(params).T
+        n, m = self.linear.shape
+        # The precision of a stationary AR(1) is tridiagonal. The tilts add their curvatures.
         prior = np.zeros((m + 1, n, m))
-        prior[0], prior[m, 1:] = (1 + phi**2) / sigma**2, -phi / sigma**2
+        prior[0] = (1 + phi**2) / sigma**2
+        prior[m, 1:] = -phi / sigma**2
         prior[0, 0] -= phi**2 / sigma**2
         prior[0, -1] -= phi**2 / sigma**2
         curvature = self.curvature
@@ -40,10 +45,15 @@ class ImportanceLikelihood:
                 break
             except LinAlgError:  # convex rows outweigh the prior
                 curvature = curvature + 0.05 * np.eye(m)
+
+        # With precision R'R, the mean solves R'R x = pull, and R^-1 colours the noise.
         pull = (self.linear - curvature @ mu).reshape(-1, 1)
         half = dtbtrs(factor, pull, trans="T")[0]
-        center, noise = dtbtrs(factor, half)[0], dtbtrs(factor, self.normal)[0]
+        center = dtbtrs(factor, half)[0]
+        noise = dtbtrs(factor, self.normal)[0]
         paths = np.hstack([center + noise, center - noise]).reshape(n, m, -1) + mu[:, None]
+
+        # The tilted prior is a normal integral: its height at the mode, times a determinant.
         log_prior = np.sum(np.log1p(-(phi**2)) / 2 - n * np.log(sigma))
         at_mean = (self.linear @ mu).sum() - (mu @ curvature @ mu).sum() / 2
         log_total = at_mean + (half**2).sum() / 2 + log_prior - np.log(factor[-1]).sum()
@@ -54,8 +64,10 @@ class ImportanceLikelihood:
         i, j = np.triu_indices(m)
         for _ in range(rounds):
             x = self._sampler(params)[0]
-            center, scale = x.mean(axis=2), x.std(axis=2)
+            center = x.mean(axis=2)
+            scale = x.std(axis=2)
             z = (x - center[..., None]) / scale[..., None]
+            # Least squares on 1, z and the products of z, for every row at once.
             design = np.concatenate([np.ones_like(z[:, :1]), z, z[:, i] * z[:, j]], axis=1)
             logs = self.guide.tables.at(x, params)[..., None]
             coef = np.linalg.solve(design @ design.mT, design @ logs)[..., 0]

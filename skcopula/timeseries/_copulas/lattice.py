@@ -40,9 +40,13 @@ class Lattice:
         states = autoregressions(params)
         # Two states square the cost, so they settle for an error near 1e-4 on the whole sum.
         reach, width, self.cutoff = (8, 1.0, 1e-30) if len(states) == 1 else (5.5, 1.2, 1e-11)
-        self.nodes, self.matrices, self.start = [], [np.ones((1, 1))], np.ones(1)
+        self.nodes = []
+        self.matrices = [np.ones((1, 1))]
+        self.start = np.ones(1)
         for mu, phi, sigma in states:
-            spread, step = sigma / np.sqrt(1 - phi**2), width / np.sqrt(sigma**-2 + 4)
+            # Nodes span the stationary law, and resolve both a shock and a row's density.
+            spread = sigma / np.sqrt(1 - phi**2)
+            step = width / np.sqrt(sigma**-2 + 4)
             half = min(2 * int(reach * spread / step / 2 + 1), _MOST[len(states) - 1] // 2)
             x = step * (np.arange(-half, half) + 0.5)
             z = (x - phi * x[:, None]) / sigma
@@ -67,7 +71,8 @@ class Lattice:
 
     def run(self, logs: Logs, n: int) -> tuple[Array, Array]:
         """Each row's log density, and the weights of the row after the last."""
-        weight, moves = self.start.copy(), self._moves()
+        weight = self.start.copy()
+        moves = self._moves()
         values = [lattice.run(logs(part), weight, *moves, self.cutoff) for part in self.parts(n)]
         return np.concatenate(values), weight
 
@@ -78,7 +83,9 @@ class Lattice:
 
     def laws(self, logs: Logs, n: int, smooth: bool = False) -> Iterator[Laws]:
         """Chunk by chunk. Smoothing first runs backwards, keeping one law for each chunk."""
-        parts, moves, back = self.parts(n), self._moves(), self._moves(backward=True)
+        parts = self.parts(n)
+        moves = self._moves()
+        back = self._moves(backward=True)
         ends = [np.ones_like(self.start)]
         for part in parts[:0:-1] if smooth else ():
             ends.append(ends[-1].copy())
@@ -96,7 +103,8 @@ class Lattice:
 
     def quadrature(self, weight: Array) -> tuple[Array, Array]:
         """A few (states, points) and weights that stand for a law on the lattice."""
-        x, weight = self.points, weight / weight.sum()
+        x = self.points
+        weight = weight / weight.sum()
         center = x @ weight
         root = np.linalg.cholesky(np.atleast_2d(np.cov(x, aweights=weight, ddof=0)))
         if len(x) == 2:
@@ -114,7 +122,9 @@ class Lattice:
 
 
 def _band(matrix: Array, multiple: int) -> Array:
-    start, back = (matrix > 0).argmax(axis=1), (matrix[:, ::-1] > 0).argmax(axis=1)
+    """Where each row's nonzero entries start and stop, widened to this multiple."""
+    start = (matrix > 0).argmax(axis=1)
+    back = (matrix[:, ::-1] > 0).argmax(axis=1)
     return np.column_stack(
         [start // multiple * multiple, len(matrix) - back // multiple * multiple]
     )

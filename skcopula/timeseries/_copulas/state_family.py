@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._cython import lattice
-from ..._fitting.parameter import Parameter
+from ..._fitting.parameter import DEGREES, Parameter
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
 from ...families import Copula, ParametricFamily, Rotated, get_family
@@ -27,13 +27,10 @@ class StateLink:
     @classmethod
     def of(cls, parameter: Parameter, fineness: float) -> "StateLink":
         low, high = parameter.limits
-        # A negative Clayton copula has no density in a corner, so it stays positive.
-        return cls(
-            parameter.name,
-            max(low, 0) if np.isinf(high) and np.isfinite(low) else low,
-            high,
-            fineness,
-        )
+        if np.isinf(high) and np.isfinite(low):
+            # A negative Clayton copula has no density in a corner, so it stays positive.
+            low = max(low, 0)
+        return cls(parameter.name, low, high, fineness)
 
     @property
     def scale(self) -> float:
@@ -67,28 +64,37 @@ class StateLink:
 
 
 @dataclass(frozen=True)
-class Driven:
+class StateFamily:
+    """A family in which each parameter follows a state, except those that weigh its tails."""
+
     family: type[ParametricFamily]
     rotation: int
     links: tuple[StateLink, ...]
+    constants: tuple[str, ...]
 
     @classmethod
-    def of(cls, name: str, rotation: int) -> "Driven":
-        family = get_family(name)
-        moving = [p for p in family._parameters(2) if p.name != "df"]
-        links = tuple(StateLink.of(p, len(moving) / 8) for p in moving)
-        if not links or not family._has_quick_density:
-            raise ValueError(f"The {name} copula has no stochastic form. See DynamicCopula.")
+    def of(cls, chosen: Any, rotation: int) -> "StateFamily":
+        """From a family's name or its class."""
+        family = get_family(chosen)
+        parameters = family._parameters(2)
+        moving = [p for p in parameters if p.link is not DEGREES]
+        if not moving or any(p.per_variable for p in moving):
+            raise ValueError(
+                f"The {family.__name__} copula has no stochastic form. See DynamicCopula."
+            )
         flips(rotation, 2)
-        return cls(family, rotation, links)
+        links = tuple(StateLink.of(p, len(moving) / 8) for p in moving)
+        return cls(family, rotation, links, tuple(p.name for p in parameters if p not in moving))
 
     def base(self, states: Any, params: Params) -> ParametricFamily:
         values = {link.name: float(link(x)) for link, x in zip(self.links, states, strict=True)}
-        return self.family._build(values | ({"df": params["df"]} if "df" in params else {}), 2)
+        return self.family._build(values | {name: params[name] for name in self.constants}, 2)
 
-    def copula(self, states: Any, params: Params) -> Copula:
+    def copula(self, states: Any, params: Params, first: int = 0) -> Copula:
+        """At these states, with the variable `first` leading."""
         base = self.base(states, params)
-        return Rotated(base, self.rotation) if self.rotation else base
+        copula = Rotated(base, self.rotation) if self.rotation else base
+        return copula._pair(1, 0) if first else copula
 
     def log_densities(self, points: Points) -> "Tables":
         features = self.family._features(points.reflect(flips(self.rotation, 2)))
@@ -97,18 +103,18 @@ class Driven:
 
 @dataclass(frozen=True)
 class _LogDensity:
-    driven: Driven
+    state_family: StateFamily
     features: Any
 
     def __call__(self, states: Any, params: Params) -> Array:
-        return np.maximum(self.driven.base(states, params)._values(self.features), -1e12)
+        return np.maximum(self.state_family.base(states, params)._values(self.features), -1e12)
 
 
 @dataclass
 class Tables:
     """A vector-valued function of the states, kept at coarse even nodes and interpolated."""
 
-    driven: Driven
+    state_family: StateFamily
     function: Callable[[Any, Params], Array]
     _kept: tuple[Any, dict[tuple[int, ...], Array], Any, Any] = field(
         default=(None, {}, None, None)
@@ -116,17 +122,22 @@ class Tables:
 
     def covering(self, lows: Any, highs: Any, params: Params) -> tuple[Array, list[float]]:
         """The (values, first state, last state) table, and the index of each axis's first node."""
+        # Each axis reaches half a stencil past the states, but not past the ends of its link.
         ranges = []
-        for link, low, high in zip(self.driven.links, lows, highs, strict=True):
+        for link, low, high in zip(self.state_family.links, lows, highs, strict=True):
             first, last = (round(end / link.step) for end in link.ends)
             start = int(np.clip(np.floor(low / link.step) - 3, first, last - lattice.STENCIL + 1))
             stop = int(np.clip(np.ceil(high / link.step) + 4, start + lattice.STENCIL, last + 1))
             ranges.append(range(start, stop))
-        key, (known, columns, known_ranges, table) = params.get("df", 0), self._kept
+        key = [params[name] for name in self.state_family.constants]
+
+        # Nodes are computed once, for as long as the constant parameters stay as they are.
+        known, columns, known_ranges, table = self._kept
         if key != known:
-            columns, known_ranges = {}, None
+            columns = {}
+            known_ranges = None
         if ranges != known_ranges:
-            steps = [link.step for link in self.driven.links]
+            steps = [link.step for link in self.state_family.links]
             with np.errstate(all="ignore"):
                 for index in set(product(*ranges)) - columns.keys():
                     columns[index] = self.function(np.multiply(index, steps), params)
@@ -141,7 +152,7 @@ class Tables:
         matrices = [
             lattice.interpolation_matrix(x / link.step - start, size)
             for x, link, start, size in zip(
-                nodes, self.driven.links, starts, table.shape[-len(nodes) :], strict=True
+                nodes, self.state_family.links, starts, table.shape[-len(nodes) :], strict=True
             )
         ]
         last = np.ascontiguousarray(matrices[-1].T)
@@ -156,5 +167,5 @@ class Tables:
     def at(self, states: Array, params: Params) -> Array:
         """Each value at its own (states, paths)."""
         table, starts = self.covering(states.min(axis=(0, 2)), states.max(axis=(0, 2)), params)
-        steps = np.array([[link.step] for link in self.driven.links])
+        steps = np.array([[link.step] for link in self.state_family.links])
         return lattice.interpolate(table, states / steps - np.array(starts)[:, None])

@@ -20,14 +20,21 @@ from ...families import Copula
 from ...inference import Band
 from .._checks import check_length
 from .._latent.estimator import LatentMixin, draws_of
-from .._latent.marginal_likelihood import Problem
-from .._latent.priors import Beta, Gamma, InverseGamma, Normal, Prior, read_priors
+from .._latent.marginal_likelihood import EstimationProblem
+from .._latent.priors import (
+    BetaPrior,
+    GammaPrior,
+    InverseGammaPrior,
+    NormalPrior,
+    Prior,
+    read_priors,
+)
 from .base import VaryingCopula
 from .dependence_paths import bands, parameters_at
 from .importance import ImportanceLikelihood
 from .lattice import Lattice, LatticeLikelihood
-from .state_family import Driven
-from .stochastic_process import DrivenSeries
+from .state_family import StateFamily
+from .stochastic_process import StochasticSeries
 
 PARAMETERS = {
     "mu": Parameter("mu", search=(-600, 600), link=IDENTITY),
@@ -156,12 +163,12 @@ class StochasticCopula(LatentMixin, VaryingCopula):
             "log_marginal_likelihood_se_",
         ):
             self.__dict__.pop(name, None)
-        self._settings, self._columns = (
-            {"family": self.family, "rotation": self.rotation},
-            sample.columns,
-        )
+        self._settings = {"family": self.family, "rotation": self.rotation}
+        self._columns = sample.columns
         static = ParametricCopula(self.family, rotation=self.rotation)
-        likelihood = LatticeLikelihood(self._driven.log_densities(sample.points), sample.points.n)
+        likelihood = LatticeLikelihood(
+            self._state_family.log_densities(sample.points), sample.points.n
+        )
         static_notes = static._fit_sample(sample)
         problem = self._problem(likelihood, static.params_)
         rng = generator(0 if self.method == "ml" else self.random_state)
@@ -178,23 +185,25 @@ class StochasticCopula(LatentMixin, VaryingCopula):
                 for name, value in (("phi", 0), ("sigma", 1e-4))
             }
             rest = [p for p in problem.free if p.name not in still]
-            problem = Problem(likelihood, rest, problem.start | still)
+            problem = EstimationProblem(likelihood, rest, problem.start | still)
             fit = self._estimate(problem, rng)[0] | {"size": fit["size"]}
             fit["errors"] |= {name: value * np.nan for name, value in still.items()}
             message = "The dependence seems constant, so sigma is on its lower bound."
             notes = [*static_notes, BoundaryWarning(message)]
         elif self.method == "eis":
             fit, notes = self._by_importance(problem, fit["params"], likelihood, rng)
-        self.params_, self._errors = fit["params"], fit["errors"]
-        self.loglik_, self.n_parameters_ = float(fit["loglik"]), fit["size"]
+        self.params_ = fit["params"]
+        self._errors = fit["errors"]
+        self.loglik_ = float(fit["loglik"])
+        self.n_parameters_ = fit["size"]
         if self.method == "eis":
             self.__dict__.setdefault("loglik_se_", 0.0)
         self._publish_latent([fit])
         self._publish_paths(likelihood)
         return notes
 
-    def _problem(self, likelihood: LatticeLikelihood, static: Params) -> Problem:
-        links = self._driven.links
+    def _problem(self, likelihood: LatticeLikelihood, static: Params) -> EstimationProblem:
+        links = self._state_family.links
         scale = links[0].scale
 
         def each(values: Any) -> Any:
@@ -203,41 +212,46 @@ class StochasticCopula(LatentMixin, VaryingCopula):
         mu = [link.state(np.ravel(static[link.name])[-2:][0]) for link in links]
         start = {"mu": each(mu), "phi": each(0.95), "sigma": each(0.12 * scale)}
         defaults: dict[str, Prior] = {
-            "mu": Normal(0, 3 * scale),
-            "phi": Beta(10, 2),
-            "sigma": InverseGamma(2.5, 0.025 * scale**2),
+            "mu": NormalPrior(0, 3 * scale),
+            "phi": BetaPrior(10, 2),
+            "sigma": InverseGammaPrior(2.5, 0.025 * scale**2),
         }
         if "df" in static:
-            start["df"], defaults["df"] = (
-                float(np.clip(1.5 * static["df"], 3, 50)),
-                Gamma(2, 0.1, 2),
-            )
-        priors, parameters = (
-            read_priors(self.priors, defaults),
-            [PARAMETERS[name] for name in start],
-        )
+            start["df"] = float(np.clip(1.5 * static["df"], 3, 50))
+            defaults["df"] = GammaPrior(2, 0.1, 2)
+        priors = read_priors(self.priors, defaults)
+        parameters = [PARAMETERS[name] for name in start]
         held = read_fixed(self.fixed, parameters, start)
         free = [p for p in parameters if p.name not in held]
         check_length(likelihood.n, sum(np.size(start[p.name]) for p in free))
-        return Problem(likelihood, free, start | held, priors if self.method == "mcmc" else None)
+        return EstimationProblem(
+            likelihood, free, start | held, priors if self.method == "mcmc" else None
+        )
 
     def _by_importance(
-        self, problem: Problem, params: Params, guide: LatticeLikelihood, rng: np.random.Generator
+        self,
+        problem: EstimationProblem,
+        params: Params,
+        guide: LatticeLikelihood,
+        rng: np.random.Generator,
     ) -> tuple[Params, list[Warning]]:
         """The sampler is tuned at the filter's maximum and then held, so the estimate is smooth."""
         paths = check_count("n_paths", self.n_paths, 16)
-        sampled = ImportanceLikelihood(guide, len(self._driven.links), paths, rng)
+        sampled = ImportanceLikelihood(guide, len(self._state_family.links), paths, rng)
         sampled.adapt(params)
         fit, notes = self._estimate(replace(problem, likelihood=sampled, start=params), rng)
         self.loglik_se_ = sampled.estimate(fit["params"])[1]
         return fit, notes
 
     def _publish_paths(self, likelihood: LatticeLikelihood) -> None:
-        n, draws, sampled = likelihood.n, self._draws, hasattr(self, "posterior_")
-        paths, terms = np.zeros((2, n, len(self._driven.links))), np.zeros((3, n))
+        n = likelihood.n
+        draws = self._draws
+        sampled = hasattr(self, "posterior_")
+        paths = np.zeros((2, n, len(self._state_family.links)))
+        terms = np.zeros((3, n))
         for params in draws:
             grid = Lattice(params)
-            values = np.column_stack(list(parameters_at(self._driven, grid).values()))
+            values = np.column_stack(list(parameters_at(self._state_family, grid).values()))
             for laws in grid.laws(likelihood.tables.on(grid.nodes, params), n, smooth=True):
                 smoothed = laws.given("smoothed")
                 paths[1, laws.rows] += smoothed @ values / len(draws)
@@ -253,16 +267,16 @@ class StochasticCopula(LatentMixin, VaryingCopula):
 
     def _mean_path(self, logs: Any, n: int, kind: str) -> Array:
         grid = self._series.grid
-        values = np.squeeze(list(parameters_at(self._driven, grid).values())).T
+        values = np.squeeze(list(parameters_at(self._state_family, grid).values())).T
         return np.concatenate([laws.given(kind) @ values for laws in grid.laws(logs, n)])
 
     @property
-    def _driven(self) -> Driven:
-        return Driven.of(self._settings["family"], self._settings["rotation"])  # type: ignore[arg-type]
+    def _state_family(self) -> StateFamily:
+        return StateFamily.of(self._settings["family"], self._settings["rotation"])  # type: ignore[arg-type]
 
     @property
-    def _series(self) -> DrivenSeries:
-        return DrivenSeries(self._driven, self.params_)
+    def _series(self) -> StochasticSeries:
+        return StochasticSeries(self._state_family, self.params_)
 
     @property
     def _draws(self) -> list[Params]:
@@ -272,7 +286,7 @@ class StochasticCopula(LatentMixin, VaryingCopula):
         return PARAMETERS[name]
 
     def _element_names(self) -> list[Any]:
-        return [link.name for link in self._driven.links]
+        return [link.name for link in self._state_family.links]
 
     def _log_densities(self, points: Points) -> Array:
         series = self._series
@@ -315,19 +329,23 @@ class StochasticCopula(LatentMixin, VaryingCopula):
         level : float, default=0.9
         """
         check_choice("kind", kind, ("smoothed", "filtered", "predicted"))
-        points, smooth = self._history(X), kind == "smoothed"
-        tables = self._driven.log_densities(points)
+        points = self._history(X)
+        smooth = kind == "smoothed"
+        tables = self._state_family.log_densities(points)
 
         def weights(grid: Lattice, params: Params) -> Any:
             each = grid.laws(tables.on(grid.nodes, params), points.n, smooth)
             return ((laws.rows, laws.given(kind)) for laws in each)
 
         draws = self._draws if smooth else [self.params_]
-        return bands(self._driven, draws, weights, points.n, check_between("level", level, 0, 1))
+        return bands(
+            self._state_family, draws, weights, points.n, check_between("level", level, 0, 1)
+        )
 
     def forecast(self, horizon: int = 1, X: Table = None, *, level: float = 0.9) -> dict[str, Band]:
         """As `paths`, for the rows that follow X or the training rows."""
-        points, horizon = self._history(X), check_count("horizon", horizon, 1)
+        points = self._history(X)
+        horizon = check_count("horizon", horizon, 1)
 
         def weights(grid: Lattice, _: Params) -> Any:
             return [
@@ -335,7 +353,11 @@ class StochasticCopula(LatentMixin, VaryingCopula):
             ]
 
         return bands(
-            self._driven, [self.params_], weights, horizon, check_between("level", level, 0, 1)
+            self._state_family,
+            [self.params_],
+            weights,
+            horizon,
+            check_between("level", level, 0, 1),
         )
 
     def simulate(self, n_samples: int, random_state: Seed = None) -> Any:

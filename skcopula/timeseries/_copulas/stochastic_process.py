@@ -12,12 +12,12 @@ from ..._utils.random import uniforms
 from ..._utils.typing import Array, Params
 from ...families import Mixture
 from .lattice import Lattice, Logs, autoregressions
-from .state_family import Driven, Tables
+from .state_family import StateFamily, Tables
 
 
 @dataclass(frozen=True)
-class DrivenSeries:
-    driven: Driven
+class StochasticSeries:
+    state_family: StateFamily
     params: Params
 
     @cached_property
@@ -25,27 +25,29 @@ class DrivenSeries:
         return Lattice(self.params)
 
     def logs(self, points: Points) -> Logs:
-        return self.driven.log_densities(points).on(self.grid.nodes, self.params)
+        return self.state_family.log_densities(points).on(self.grid.nodes, self.params)
 
     def next_copula(self, weight: Array) -> Mixture:
         states, shares = self.grid.quadrature(weight)
-        return Mixture((self.driven.copula(x, self.params) for x in states.T), shares)
+        return Mixture((self.state_family.copula(x, self.params) for x in states.T), shares)
 
     def _h_table(self, points: Points, given: int) -> Logs:
         def logit(states: Array, params: Params) -> Array:
-            copula = self.driven.copula(states, params)._oriented(given)
+            copula = self.state_family.copula(states, params, given)
             return copula._rosenblatt(points[::-1] if given else points)[1].off_boundary().logit()
 
-        return Tables(self.driven, logit).on(self.grid.nodes, self.params)
+        return Tables(self.state_family, logit).on(self.grid.nodes, self.params)
 
     def conditional(self, points: Points, given: int) -> tuple[Points, Array]:
         """Each row's h-function and density, given the rows before it.
 
         One variable is uniform whatever the state, so it leaves the weights as they are.
         """
-        table, results = self._h_table(points, given), np.empty((3, points.n))
+        table = self._h_table(points, given)
+        results = np.empty((3, points.n))
         for laws in self.grid.laws(self.logs(points), points.n):
-            each, weights = Points.from_logit(table(laws.rows)), laws.given("predicted")
+            each = Points.from_logit(table(laws.rows))
+            weights = laws.given("predicted")
             for result, values in zip(results, (each.u, each.ubar, np.exp(laws.logs)), strict=True):
                 result[laws.rows] = np.einsum("ij,ij->i", weights, values)
         return Points(*results[:2]).off_boundary(), results[2]
@@ -55,8 +57,9 @@ class DrivenSeries:
 
         All rows move at once. Each depends only on those before it, so the rounds end.
         """
-        free, target = 1 - given, points[1 - given].logit()
-        typical = self.driven.copula(np.atleast_1d(self.params["mu"]), self.params)._oriented(given)
+        free = 1 - given
+        target = points[1 - given].logit()
+        typical = self.state_family.copula(np.atleast_1d(self.params["mu"]), self.params, given)
         x = typical._inverse_rosenblatt(points[::-1] if given else points)[1].off_boundary().logit()
         for _ in range(points.n + 1):
             logs = self.logs(points.replace(free, Points.from_logit(x)))
@@ -75,7 +78,8 @@ class DrivenSeries:
     ) -> Array:
         def equation(x: Array, rows: Array) -> tuple[Array, Array]:
             v = Points.from_logit(x).off_boundary()
-            pair, every = points[:, rows].replace(1 - given, v), slice(None)
+            pair = points[:, rows].replace(1 - given, v)
+            every = slice(None)
             each = Points.from_logit(self._h_table(pair, given)(every))
             terms = each.u, each.ubar, np.exp(self.logs(pair)(every))
             u, ubar, density = (np.einsum("ij,ij->i", weights[rows], values) for values in terms)
@@ -93,8 +97,15 @@ class DrivenSeries:
         w = Points.of(uniforms(2, n, rng))
 
         def second(at: Array, params: Params) -> Array:
-            return self.driven.copula(at, params)._inverse_rosenblatt(w)[1].off_boundary().logit()
+            return (
+                self.state_family.copula(at, params)
+                ._inverse_rosenblatt(w)[1]
+                .off_boundary()
+                .logit()
+            )
 
-        logits = Tables(self.driven, second).at(np.column_stack(states)[..., None], self.params)
-        path = [link(x) for link, x in zip(self.driven.links, states, strict=True)]
+        logits = Tables(self.state_family, second).at(
+            np.column_stack(states)[..., None], self.params
+        )
+        path = [link(x) for link, x in zip(self.state_family.links, states, strict=True)]
         return np.array([w.u[0], Points.from_logit(logits[:, 0]).u]), np.column_stack(path)

@@ -149,7 +149,8 @@ class ARFilter(MeanFilter):
         root = sigma * solve_triangular(factor[:-1, :-1], np.eye(k + order))
         # The constant of the uncentred series is a linear function of the coefficients.
         uncenter = np.concatenate([[1], -centers[1:], np.full(order, -centers[0])])
-        coef[0], root[0] = centers[0] + uncenter @ coef, uncenter @ root
+        coef[0] = centers[0] + uncenter @ coef
+        root[0] = uncenter @ root
 
         def named(values: Array, last: float) -> Params:
             exog = {"exog": values[1:k]} if k > 1 else {}
@@ -242,7 +243,8 @@ class ARMAFilter(MeanFilter):
         else:
             orders = [read_pair("order", self.order)]
         check_length(data.shape[1], sum(orders[-1]) + 2)
-        center, unit = data[0].mean(), data[0].std()
+        center = data[0].mean()
+        unit = data[0].std()
         with collect_warnings():  # about start values; convergence is judged below
             fits = [
                 ARIMA((data[0] - center) / unit, order=(p, 0, q)).fit(
@@ -251,13 +253,18 @@ class ARMAFilter(MeanFilter):
                 for p, q in orders
             ]
         best = int(np.argmin([fit.aic if self.order == "aic" else fit.bic for fit in fits]))
-        result, p = fits[best], orders[best][0]
-        coef, spread = result.params, np.sqrt(np.abs(np.diag(result.cov_params())))
-        mean, rest, sigma = center + unit * coef[0], 1 - coef[1 : p + 1].sum(), np.sqrt(coef[-1])
+        result = fits[best]
+        p = orders[best][0]
+        coef = result.params
+        spread = np.sqrt(np.abs(np.diag(result.cov_params())))
+        mean = center + unit * coef[0]
+        rest = 1 - coef[1 : p + 1].sum()
+        sigma = np.sqrt(coef[-1])
         slope = np.concatenate([[unit * rest], np.full(p, -mean), np.zeros(len(coef) - p - 1)])
 
         def named(const: float, values: Array, last: float) -> Params:
-            ar, ma = values[1 : p + 1], values[p + 1 : -1]
+            ar = values[1 : p + 1]
+            ma = values[p + 1 : -1]
             return {"const": float(const), "ar": ar, "ma": ma, "sigma": float(unit * last)}
 
         const_error = np.sqrt(abs(slope @ result.cov_params() @ slope))

@@ -70,7 +70,8 @@ class GARCHFilter(RecursiveFilter):
     def _fit_series(self, data: Array, label: str) -> tuple[Params, list[Warning]]:
         check_choice("volatility", self.volatility, ("garch", "gjr", "egarch"))
         check_choice("errors", self.errors, _SHAPES)
-        lags, (p, q) = check_count("ar", self.ar, 0), read_pair("order", self.order)
+        lags = check_count("ar", self.ar, 0)
+        p, q = read_pair("order", self.order)
         sizes = {"const": 1, "ar": lags, "omega": 1, "alpha": check_count("order[0]", p, 1)}
         sizes |= {"gamma": p} if self.volatility != "garch" else {}
         sizes |= {"beta": q} | dict.fromkeys(_SHAPES[self.errors], 1)
@@ -78,14 +79,19 @@ class GARCHFilter(RecursiveFilter):
         check_length(len(y), sum(sizes.values()))
         check_returns(y, label)
         # The search runs on standardised returns, so that its result is free of their units.
-        center, unit = y.mean(), y.std()
+        center = y.mean()
+        unit = y.std()
         result, backcast = self._search(np.append(np.zeros(lags), (y - center) / unit), sizes)
         names = np.repeat(list(sizes), list(sizes.values()))
-        linear, shift = np.eye(len(names)), np.zeros(len(names))
-        linear[0, 0], linear[0, names == "ar"], shift[0] = unit, -center, center
+        linear = np.eye(len(names))
+        shift = np.zeros(len(names))
+        linear[0, 0] = unit
+        linear[0, names == "ar"] = -center
+        shift[0] = center
         omega = lags + 1
         if self.volatility == "egarch":
-            linear[omega, names == "beta"], shift[omega] = -2 * np.log(unit), 2 * np.log(unit)
+            linear[omega, names == "beta"] = -2 * np.log(unit)
+            shift[omega] = 2 * np.log(unit)
         else:
             linear[omega, omega] = unit**2
 

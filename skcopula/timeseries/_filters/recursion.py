@@ -13,7 +13,7 @@ from ..._utils.random import generator, uniforms
 from ..._utils.typing import Array, Params, Seed, Table
 from ..._utils.validation import check_count
 from .._univariate.base import Process, SeriesModel
-from .._univariate.innovations import Hansen, Normal
+from .._univariate.innovations import HansenErrors, NormalErrors
 from .._univariate.predictive import Predictive
 
 _NONE = np.empty(0)
@@ -25,9 +25,14 @@ class Recursion(Process):
     """Before its first row, a series sits at the training mean and its usual variance."""
 
     def __init__(self, fit: Params, exponential: bool = False) -> None:
-        self.fit, self.params, self.exponential = fit, fit["params"], exponential
-        df, skew = self.params.get("df"), self.params.get("skew", 0.0)
-        self.errors: Normal | Hansen = Normal() if df is None else Hansen(df, skew)
+        self.fit = fit
+        self.params = fit["params"]
+        self.exponential = exponential
+        df = self.params.get("df")
+        skew = self.params.get("skew", 0.0)
+        self.errors: NormalErrors | HansenErrors = (
+            NormalErrors() if df is None else HansenErrors(df, skew)
+        )
 
     def _vector(self, name: str) -> Array:
         return np.atleast_1d(self.params.get(name, _NONE))
@@ -118,7 +123,8 @@ class RecursiveFilter(SeriesModel):
 
     def sample(self, n_samples: int = 1, random_state: Seed = None, *, exog: Table = None) -> Any:
         """Draw new stationary series, independent of each other."""
-        each, rng = self._each(None), generator(random_state)
+        each = self._each(None)
+        rng = generator(random_state)
         future = self._future(check_count("n_samples", n_samples, 1), exog)
         future = np.pad(future, ((0, 0), (_BURN_IN, 0)), mode="edge")
         paths = [

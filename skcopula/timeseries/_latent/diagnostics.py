@@ -20,6 +20,7 @@ def _normal_scores(draws: Array) -> Array:
 def _inefficiency(draws: Array) -> float:
     """1 + twice the sum of the autocorrelations, cut by Geyer's initial monotone sequence."""
     chains, n = draws.shape
+    # The autocovariances, by the Fourier transform, and the variance across all chains.
     spectrum = np.abs(np.fft.rfft(draws - draws.mean(axis=1, keepdims=True), 2 * n)) ** 2
     covariances = np.fft.irfft(spectrum)[:, :n].mean(axis=0) / n
     total = covariances[0] + (draws.mean(axis=1).var(ddof=1) if chains > 1 else 0)
@@ -27,6 +28,7 @@ def _inefficiency(draws: Array) -> float:
         return float(draws.size)
     correlations = 1 - (covariances[0] * n / (n - 1) - covariances) / total
     correlations[0] = 1
+    # Sums of neighbouring correlations are positive and decreasing; the rest is noise.
     pairs = correlations[: n - n % 2].reshape(-1, 2).sum(axis=1)
     kept = np.minimum.accumulate(np.maximum(pairs, 0))
     return float(max(2 * kept.sum() - 1, 1 / np.log10(draws.size)))
@@ -55,7 +57,8 @@ def r_hat(draws: Array) -> float:
 def geweke(draws: Array) -> float:
     """The p-value for equal means in the first tenth and the last half of every chain."""
     n = draws.shape[1]
-    first, last = draws[:, : max(n // 10, 1)], draws[:, n // 2 :]
+    first = draws[:, : max(n // 10, 1)]
+    last = draws[:, n // 2 :]
     variance = last.var() * _inefficiency(last) * (1 / first.shape[1] + 1 / last.shape[1])
     squares = ((first.mean(axis=1) - last.mean(axis=1)) ** 2).sum()
     return float(chdtrc(len(draws), squares / variance)) if variance else 0.0

@@ -12,7 +12,7 @@ from ..._utils.validation import check_between, check_count
 from ...exceptions import BoundaryWarning
 from .._checks import by_series
 from . import diagnostics
-from .marginal_likelihood import Problem
+from .marginal_likelihood import EstimationProblem
 from .sampler import Sampler
 
 if TYPE_CHECKING:
@@ -32,10 +32,13 @@ class LatentMixin(LikelihoodMixin):
     fixed: Mapping[str, Any] | None
     priors: Mapping[str, Any] | None
 
-    def _estimate(self, problem: Problem, rng: np.random.Generator) -> tuple[Params, list[Warning]]:
+    def _estimate(
+        self, problem: EstimationProblem, rng: np.random.Generator
+    ) -> tuple[Params, list[Warning]]:
         """Sample the problem if it has priors, and otherwise maximise it."""
         max_iter = check_count("max_iter", self.max_iter, 1)
-        peak, layout = problem.climb(max_iter), problem.layout
+        peak = problem.climb(max_iter)
+        layout = problem.layout
         fit: Params = {"size": len(peak.x), "n_iter": peak.n_iter, "converged": peak.converged}
         zeros = {name: 0 * np.abs(value) for name, value in problem.start.items()}
         if problem.priors is None or not len(peak.x):
@@ -45,6 +48,8 @@ class LatentMixin(LikelihoodMixin):
             if problem.priors is not None:
                 fit |= {"posterior": {}, "evidence": (peak.value, 0.0)}
             return fit, search_trouble(problem, fit, peak.x, max_iter)
+
+        # The estimate is the posterior mean, and its error the posterior's standard deviation.
         counts = (("n_chains", 1), ("n_draws", 10), ("n_warmup", 50))
         chains, n_draws, n_warmup = (check_count(k, getattr(self, k), low) for k, low in counts)
         draws = Sampler(problem, chains, n_draws, n_warmup, self.n_jobs, self.verbose).run(
@@ -123,7 +128,9 @@ def _plain(value: Array) -> Any:
     return value if value.ndim else float(value)
 
 
-def search_trouble(problem: Problem, fit: Params, x: Array, max_iter: int) -> list[Warning]:
+def search_trouble(
+    problem: EstimationProblem, fit: Params, x: Array, max_iter: int
+) -> list[Warning]:
     notes: list[Warning] = []
     if not fit["converged"]:
         remedy = "Raise max_iter." if fit["n_iter"] >= max_iter else "Try a simpler model."

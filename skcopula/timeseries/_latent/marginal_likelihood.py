@@ -16,7 +16,7 @@ from .priors import Prior
 _NUDGE = 1e-6
 
 
-class Likelihood(Protocol):
+class IntegratedLikelihood(Protocol):
     def rows(self, params: Params, settle: bool = False) -> Array:
         """Terms that sum to the log-likelihood, one for each row.
 
@@ -30,10 +30,10 @@ def unchanged(params: Params) -> Params:
 
 
 @dataclass
-class Problem:
+class EstimationProblem:
     """With priors, the target is the posterior, and the coordinates are those of the priors."""
 
-    likelihood: Likelihood
+    likelihood: IntegratedLikelihood
     free: Sequence[Parameter]
     start: Params
     priors: dict[str, Prior] | None = None
@@ -41,7 +41,13 @@ class Problem:
     canonical: Callable[[Params], Params] = unchanged
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self.likelihood, self.free, self.start, self.priors, self.canonical)
+        return EstimationProblem, (
+            self.likelihood,
+            self.free,
+            self.start,
+            self.priors,
+            self.canonical,
+        )
 
     @cached_property
     def layout(self) -> Layout:
@@ -76,6 +82,7 @@ class Problem:
     def climb(self, max_iter: int) -> Peak:
         def evaluate(x: Array) -> tuple[float, Callable[[], Array]]:
             terms = self.terms(x, settle=True)
+            # Forward differences give each row's scores; backward ones at an upper bound.
             steps = np.diag(np.where(x + _NUDGE > self.bounds[:, 1], -_NUDGE, _NUDGE))
             return terms.sum(), lambda: np.array(
                 [(self.terms(x + h) - terms) / h.sum() for h in steps]
@@ -94,6 +101,7 @@ class Problem:
         """The inverse of the observed information; NaN for a coordinate on a bound."""
         room = np.minimum(peak.x - self.bounds[:, 0], self.bounds[:, 1] - peak.x)
         clear = room > 1e-6
+        # Each step is a twentieth of a standard error, and stays within the bounds.
         steps = np.minimum(0.05 / np.sqrt(-np.diag(peak.hessian)), np.minimum(room, 0.02))[clear]
 
         def value(shift: Array) -> Array:

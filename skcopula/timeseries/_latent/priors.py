@@ -32,7 +32,7 @@ def in_units_of(unit: float) -> Link:
 
 
 @dataclass(frozen=True)
-class Normal(Prior):
+class NormalPrior(Prior):
     meaning = "the mean and standard deviation of a normal law"
 
     @property
@@ -46,14 +46,15 @@ class Normal(Prior):
 
 
 @dataclass(frozen=True)
-class Beta(Prior):
+class BetaPrior(Prior):
     low: float = -1
     high: float = 1
     meaning = "the two shapes of a beta law, stretched over the parameter's range"
 
     @property
     def link(self) -> Link:
-        low, high = self.low, self.high
+        low = self.low
+        high = self.high
         return Link(
             lambda p: np.log((p - low) / (high - p)),
             lambda x: low + (high - low) * expit(x),
@@ -65,7 +66,7 @@ class Beta(Prior):
 
 
 @dataclass(frozen=True)
-class InverseGamma(Prior):
+class InverseGammaPrior(Prior):
     meaning = "the shape and scale of an inverse gamma law for its square"
 
     @property
@@ -78,7 +79,7 @@ class InverseGamma(Prior):
 
 
 @dataclass(frozen=True)
-class Gamma(Prior):
+class GammaPrior(Prior):
     low: float = 4
     meaning = "the shape and rate of a gamma law, truncated below"
 
@@ -101,7 +102,7 @@ def read_priors(given: Mapping[str, Any] | None, defaults: dict[str, Prior]) -> 
     for name, pair in (given or {}).items():
         prior = defaults[name]
         valid = np.shape(pair) == (2,) and np.asarray(pair).dtype.kind in "iuf"
-        positive = slice(isinstance(prior, Normal), None)
+        positive = slice(1, None) if isinstance(prior, NormalPrior) else slice(None)
         if not (valid and np.isfinite(pair).all() and min(pair[positive]) > 0):
             raise ValueError(f"priors[{name!r}] must be a pair: {prior.meaning}. Got {pair!r}.")
         priors[name] = replace(prior, a=float(pair[0]), b=float(pair[1]))

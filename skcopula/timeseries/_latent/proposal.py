@@ -38,7 +38,8 @@ class Proposal:
         return solve_triangular(self.root, (x - self.center).T, lower=True)
 
     def _log_base(self, z: Array) -> Array:
-        d, df = len(z), self.df
+        d = len(z)
+        df = self.df
         constant = gammaln((df + d) / 2) - gammaln(df / 2) - d / 2 * np.log(df * np.pi)
         constant -= np.log(np.diag(self.root)).sum()
         return constant - (df + d) / 2 * np.log1p((z * z).sum(axis=0) / df)
@@ -75,6 +76,7 @@ class Proposal:
         return self.center + (self.root @ ndtri(u[1:]) / np.sqrt(chdtri(self.df, u[0]) / self.df)).T
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """By rejection from the t law, which the bound on the factor allows."""
         kept = np.empty((0, len(self.center)))
         while len(kept) < n:
             x = self.draw_base(4 * n, rng)

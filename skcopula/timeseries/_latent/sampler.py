@@ -16,7 +16,7 @@ from ..._fitting.newton import Peak
 from ..._utils.parallel import progress, run_tasks
 from ..._utils.random import spawn
 from ..._utils.typing import Array
-from .marginal_likelihood import Problem
+from .marginal_likelihood import EstimationProblem
 from .proposal import Proposal
 
 _SEGMENT = 100  # draws between reports of progress
@@ -36,7 +36,7 @@ class Draws(NamedTuple):
 
 @dataclass(frozen=True)
 class Sampler:
-    problem: Problem
+    problem: EstimationProblem
     n_chains: int
     n_draws: int
     n_warmup: int
@@ -45,8 +45,11 @@ class Sampler:
 
     def run(self, peak: Peak, rng: np.random.Generator) -> Draws:
         proposal, quality, chains = self._warm_up(peak, rng)
-        walks = 0 if quality > 0.4 else 1 if quality > 0.25 else 3
-        draws, log_weights = [], []
+        walks = 0
+        if quality <= 0.4:
+            walks = 1 if quality > 0.25 else 3
+        draws = []
+        log_weights = []
         with progress(self.n_draws, "Sampling", self.verbose) as done:
             for start in range(0, self.n_draws, _SEGMENT):
                 count = min(_SEGMENT, self.n_draws - start)
@@ -56,6 +59,8 @@ class Sampler:
                 draws.append(np.array([x for _, x, _ in results]))
                 log_weights += [weights for _, _, weights in results]
                 done(count)
+
+        # The mean importance weight of all proposals estimates the marginal likelihood.
         logs = np.concatenate(log_weights)
         log_total, error = proposal.log_total(rng)
         evidence = logsumexp(logs) - np.log(len(logs)) + log_total
@@ -64,10 +69,14 @@ class Sampler:
 
     def _warm_up(self, peak: Peak, rng: np.random.Generator) -> tuple[Proposal, float, list[Chain]]:
         """Fit the proposal. Its quality is the effective share of its importance sample."""
-        mean, covariance, d = peak.x, self.problem.covariance(peak), len(peak.x)
+        mean = peak.x
+        covariance = self.problem.covariance(peak)
+        d = len(peak.x)
         if not np.isfinite(covariance).all():
             covariance = np.linalg.inv(np.eye(d) / 4 - peak.hessian)
-        size, df, seen = self.n_warmup // 2, 8.0, []
+        size = self.n_warmup // 2
+        df = 8.0
+        seen = []
         for attempt in range(6):
             proposal = Proposal.matching(mean, covariance, df)
             x = proposal.draw_base(size, rng, qmc=True)
@@ -76,14 +85,19 @@ class Sampler:
             seen.append((x, densities))
             weights = softmax(densities - proposal.logpdf(x))
             effective = 1 / (weights @ weights)
-            trust, center = effective / (effective + 2 * d), weights @ x
+            # Move to the weighted moments, as far as the effective sample supports them.
+            trust = effective / (effective + 2 * d)
+            center = weights @ x
             spread = (x - center).T * weights @ (x - center)
             shift = np.outer(center - mean, center - mean)
             covariance = trust * spread + (1 - trust) * (covariance + trust * shift)
-            mean, quality = mean + trust * (center - mean), effective / size
+            mean = mean + trust * (center - mean)
+            quality = effective / size
             df = 8.0 if quality > 0.3 else 4.0
             if attempt and quality > 0.4:
                 break
+
+        # Resampled draws are already near the posterior, so the chains need no burn-in.
         starts = rng.choice(size, self.n_chains, p=weights)
         streams = spawn(rng, self.n_chains)
         chains = [Chain(x[k], densities[k], s) for k, s in zip(starts, streams, strict=True)]
@@ -91,26 +105,33 @@ class Sampler:
         return Proposal.matching(mean, covariance, df).reshaped(points, values), quality, chains
 
 
-def _densities(problem: Problem, points: Array) -> Array:
+def _densities(problem: EstimationProblem, points: Array) -> Array:
     return np.array([problem.density(x) for x in points])
 
 
 def _advance(
-    problem: Problem, proposal: Proposal, chain: Chain, count: int, walks: int
+    problem: EstimationProblem, proposal: Proposal, chain: Chain, count: int, walks: int
 ) -> tuple[Chain, Array, Array]:
     """The chain after `count` draws, those draws, and the log importance weights."""
     x, density, rng = chain
     candidates = proposal.draw(count, rng)
-    densities, draws = _densities(problem, candidates), np.empty_like(candidates)
+    densities = _densities(problem, candidates)
+    draws = np.empty_like(candidates)
     log_weights = densities - proposal.logpdf(candidates)
     current = density - proposal.logpdf(x[None])[0]
     for k in range(count):
+        # Metropolis-Hastings: minus the log of a uniform is an exponential.
         if log_weights[k] + rng.exponential() > current:
-            x, density, current = candidates[k], densities[k], log_weights[k]
+            x = candidates[k]
+            density = densities[k]
+            current = log_weights[k]
+        # Random-walk moves free a chain that is stuck where the proposal is too thin.
         for _ in range(walks):
             step = proposal.root @ rng.standard_normal(len(x)) * rng.uniform(0.5, 2.5)
             moved = x + step / np.sqrt(len(x))
             if (ahead := problem.density(moved)) + rng.exponential() > density:
-                x, density, current = moved, ahead, ahead - proposal.logpdf(moved[None])[0]
+                x = moved
+                density = ahead
+                current = ahead - proposal.logpdf(moved[None])[0]
         draws[k] = x
     return Chain(x, density, rng), draws, log_weights

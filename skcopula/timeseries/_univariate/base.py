@@ -107,7 +107,8 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
             for note in notes:
                 warnings.warn(type(note)(f"In {label}: {note}"), stacklevel=3)
         self._publish([fit for fit, _ in results])
-        self._columns, self._fits = columns, [fit for fit, _ in results]
+        self._columns = columns
+        self._fits = [fit for fit, _ in results]
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -132,7 +133,8 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
         """A function of each row's law and value, for each series."""
         results = []
         for process, data in self._each(X):
-            parts, done = [], 0
+            parts = []
+            done = 0
             for law in process.predictive(data):
                 parts.append(function(law, data[0, done : done + len(law.sizes)]))
                 done += len(law.sizes)
@@ -179,7 +181,8 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
         exog : array-like of shape (horizon, regressors), optional
             The coming values of an `ARFilter`'s regressors.
         """
-        each, level = self._each(X), check_between("level", level, 0, 1)
+        each = self._each(X)
+        level = check_between("level", level, 0, 1)
         future = self._future(check_count("horizon", horizon, 1), exog)
         results = [process.ahead(data, future).forecast(level) for process, data in each]
         return Forecast(*(by_series(field, axis=1) for field in zip(*results, strict=True)))
@@ -198,7 +201,8 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
         -------
         ndarray shaped like innovations
         """
-        each, shape = self._each(X), np.shape(innovations)
+        each = self._each(X)
+        shape = np.shape(innovations)
         table = np.reshape(innovations, (-1, shape[2])) if len(shape) == 3 else innovations
         columns = self._read_innovations(table, "innovations")
         future = self._future(shape[-2], exog)
@@ -213,7 +217,8 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
         return innovations, self._uniform
 
     def _read_innovations(self, table: Table, name: str) -> Array:
-        columns, names = read_columns(table, name=name), self._series_names
+        columns = read_columns(table, name=name)
+        names = self._series_names
         if len(columns) != len(names):
             raise ValueError(
                 f"{name} has {len(columns)} features, but {type(self).__name__} is expecting "
@@ -262,7 +267,7 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
             for name, value in fit["params"].items():
                 for at in np.ndindex(np.shape(value)):
                     inner = [series] * several + [self._element(name, k) for k in at]
-                    label = name + f"[{', '.join(map(str, inner))}]" * bool(inner)
+                    label = f"{name}[{', '.join(map(str, inner))}]" if inner else name
                     entries.append((label, name, (j,) * several + at))
         return entries
 

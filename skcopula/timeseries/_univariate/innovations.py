@@ -16,7 +16,7 @@ from ...distributions._student import quantiles, tail_probabilities
 _TABLE_POINTS = np.sinh(np.arange(-TABLE_REACH, TABLE_REACH + TABLE_STEP / 2, TABLE_STEP))
 
 
-class Errors(ABC):
+class ErrorLaw(ABC):
     @abstractmethod
     def logpdf(self, z: Array) -> Array: ...
 
@@ -27,7 +27,7 @@ class Errors(ABC):
     def quantile(self, points: Points) -> Array: ...
 
 
-class Normal(Errors):
+class NormalErrors(ErrorLaw):
     downside = 0.5  # the share of the variance that lies below 0
 
     def logpdf(self, z: Array) -> Array:
@@ -40,11 +40,12 @@ class Normal(Errors):
         return points.normal_scores()
 
 
-class Hansen(Errors):
+class HansenErrors(ErrorLaw):
     """Hansen's (1994) skew-t: two halves of a t law, with scales 1 - skew and 1 + skew."""
 
     def __init__(self, df: float, skew: float = 0.0) -> None:
-        self.df, self.skew = df, skew
+        self.df = df
+        self.skew = skew
         self.peak = poch(df / 2, 0.5) / np.sqrt(np.pi * (df - 2))
         self.shift = 4 * skew * self.peak * (df - 2) / (df - 1)
         self.stretch = np.sqrt(1 + 3 * skew**2 - self.shift**2)
@@ -74,7 +75,8 @@ class Hansen(Errors):
     @property
     def downside(self) -> float:
         # The longer tail starts within the wider half, so it needs one half's partial moments.
-        df, half = self.df, 1 + abs(self.skew)
+        df = self.df
+        half = 1 + abs(self.skew)
         scale = half * np.sqrt(df - 2)
         end = -abs(self.shift) / scale
         mass = stdtr(df, end * np.sqrt(df))
@@ -84,11 +86,12 @@ class Hansen(Errors):
         return longer if self.skew < 0 else 1 - longer
 
 
-class Hyperbolic(Errors):
+class HyperbolicErrors(ErrorLaw):
     """(skew (Z - E Z) + sqrt(Z) N) / sd, for an inverse gamma Z: (3.2) of Takahashi et al."""
 
     def __init__(self, df: float, skew: float) -> None:
-        self.df, self.skew = df, skew
+        self.df = df
+        self.skew = skew
         mean = df / (df - 2)
         self.shift = skew * mean
         self.stretch = np.sqrt(mean + (2 * self.shift**2 / (df - 4) if skew else 0))
@@ -123,13 +126,17 @@ class Hyperbolic(Errors):
         variance = np.maximum(central[0], 1e-30)
         lean = central[1] / variance
         square = variance + lean**2 / 4
-        half = np.sqrt(
-            np.maximum(square, (central[2] / variance - 0.75 * lean**2) * (self.skew != 0))
-        )
-        up, down = lean / 2 + half, lean / 2 - half
+        if self.skew:
+            square = np.maximum(square, central[2] / variance - 0.75 * lean**2)
+        half = np.sqrt(square)
+        up = lean / 2 + half
+        down = lean / 2 - half
         table = np.zeros((len(x), 8))
         table[:, 0] = law.log_factor + log_total + np.log(self.stretch)
-        table[:, 1], table[:, 2], table[:, 3] = mean + up, mean + down, mean
-        table[:, 4], table[:, 5] = variance / (2 * half * up), -variance / (2 * half * down)
+        table[:, 1] = mean + up
+        table[:, 2] = mean + down
+        table[:, 3] = mean
+        table[:, 4] = variance / (2 * half * up)
+        table[:, 5] = -variance / (2 * half * down)
         table[:, 6] = np.maximum(1 - table[:, 4] - table[:, 5], 1e-300) if self.skew else 0
         return table

@@ -10,7 +10,7 @@ import numpy as np
 from ..._numerics.points import TINY, Points
 from ..._numerics.roots import solve_increasing
 from ..._utils.typing import Array
-from .innovations import Errors
+from .innovations import ErrorLaw
 
 _LAGUERRE = np.polynomial.laguerre.laggauss(24)
 
@@ -37,14 +37,14 @@ def ragged_range(starts: Array, sizes: Array) -> Array:
 class Predictive:
     """Each row is a mixture of `sizes` shifted and scaled errors. The components lie end to end."""
 
-    errors: Errors
+    errors: ErrorLaw
     sizes: Array
     weight: Array
     location: Array
     scale: Array
 
     @classmethod
-    def simple(cls, errors: Errors, location: Array, scale: Array) -> "Predictive":
+    def simple(cls, errors: ErrorLaw, location: Array, scale: Array) -> "Predictive":
         return cls(errors, np.ones(len(scale), dtype=int), np.ones(len(scale)), location, scale)
 
     @classmethod

@@ -14,8 +14,16 @@ from ..._utils.validation import check_choice, check_count
 from ...exceptions import BoundaryWarning
 from .._checks import by_series, check_length, check_returns
 from .._latent.estimator import LatentMixin, draws_of
-from .._latent.marginal_likelihood import Problem, unchanged
-from .._latent.priors import Beta, Gamma, InverseGamma, Normal, Prior, in_units_of, read_priors
+from .._latent.marginal_likelihood import EstimationProblem, unchanged
+from .._latent.priors import (
+    BetaPrior,
+    GammaPrior,
+    InverseGammaPrior,
+    NormalPrior,
+    Prior,
+    in_units_of,
+    read_priors,
+)
 from .._univariate.base import SeriesModel
 from .paths import Paths
 from .process import Volatility, VolatilityLikelihood
@@ -65,17 +73,17 @@ class VolatilityModel(LatentMixin, SeriesModel):
         """The priors are those of Takahashi et al., with that of mu centred on the data."""
         check_choice("errors", self.errors, ("normal", "t", "gh_skew_t"))
         check_choice("shocks", self.shocks, ("normal", "t"))
-        y = data[0] - data[0].mean() * bool(self.fit_mean)
+        y = data[0] - data[0].mean() if self.fit_mean else data[0]
         level = np.log(np.mean(y**2))
         items: Specification = {
-            "mean": (data[0].mean(), Normal(0, np.exp(level / 2))),
-            "mu": (level - 0.3, Normal(level, np.sqrt(10))),
-            "phi": (0.95, Beta(20, 1.5)),
-            "sigma": (0.25, InverseGamma(2.5, 0.025)),
-            "rho": (-0.2, Beta(1, 2)),
-            "df": (15.0, Gamma(5, 0.5)),
-            "skew": (0.0, Normal(0, 1)),
-            "shock_df": (15.0, Gamma(5, 0.5)),
+            "mean": (data[0].mean(), NormalPrior(0, np.exp(level / 2))),
+            "mu": (level - 0.3, NormalPrior(level, np.sqrt(10))),
+            "phi": (0.95, BetaPrior(20, 1.5)),
+            "sigma": (0.25, InverseGammaPrior(2.5, 0.025)),
+            "rho": (-0.2, BetaPrior(1, 2)),
+            "df": (15.0, GammaPrior(5, 0.5)),
+            "skew": (0.0, NormalPrior(0, 1)),
+            "shock_df": (15.0, GammaPrior(5, 0.5)),
         }
         wanted = {
             "mean": self.fit_mean,
@@ -110,7 +118,8 @@ class VolatilityModel(LatentMixin, SeriesModel):
     def _fit_series(
         self, data: Array, label: str, random_state: Seed = 0
     ) -> tuple[Params, list[Warning]]:
-        items, rng = self._specify(data), generator(random_state)
+        items = self._specify(data)
+        rng = generator(random_state)
         start = {name: value for name, (value, _) in items.items()}
         priors = read_priors(self.priors, {name: prior for name, (_, prior) in items.items()})
         held = read_fixed(self.fixed, [self._parameter(name) for name in items], start)
@@ -123,7 +132,9 @@ class VolatilityModel(LatentMixin, SeriesModel):
         ordered = np.ndim(start.get("phi", 0)) > 0 and not {"phi", "sigma"} & set(held)
         likelihood = VolatilityLikelihood(data)
         canonical = _by_persistence if ordered else unchanged
-        problem = Problem(likelihood, free, start | held, priors if sampling else None, canonical)
+        problem = EstimationProblem(
+            likelihood, free, start | held, priors if sampling else None, canonical
+        )
         fit, notes = self._estimate(problem, rng)
         if sampling and ordered:
             fit["evidence"] += np.array([np.log(np.arange(len(start["phi"])) + 1).sum(), 0])
@@ -148,7 +159,9 @@ class VolatilityModel(LatentMixin, SeriesModel):
     def _paths(
         self, fit: Params, likelihood: VolatilityLikelihood, rng: np.random.Generator
     ) -> dict[str, Array]:
-        data, depth, estimate = likelihood.data, likelihood.depth, self._process(fit)
+        data = likelihood.data
+        depth = likelihood.depth
+        estimate = self._process(fit)
         paths = {f"filtered_{k}_": v[0] for k, v in Paths(estimate, data, depth).filtered().items()}
         each = draws_of(fit)
         totals: Params = {}
@@ -176,7 +189,8 @@ class VolatilityModel(LatentMixin, SeriesModel):
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> Any:
         """Draw new stationary series with the columns of X, independent of each other."""
-        n, rng = check_count("n_samples", n_samples, 1), generator(random_state)
+        n = check_count("n_samples", n_samples, 1)
+        rng = generator(random_state)
         self._each(None)
         return self._as_sample(
             np.vstack([self._process(f).simulate(n, rng)[0] for f in self._fits]).T

@@ -51,7 +51,7 @@ def realized_kernel(prices: Any, days: Any = None, *, bandwidth: int | None = No
 
     References
     ----------
-    Barndorff-Nielsen, Hansen, Lunde and Shephard (2009). Realized kernels in practice.
+    Barndorff-Nielsen, HansenErrors, Lunde and Shephard (2009). Realized kernels in practice.
     """
     lags = None if bandwidth is None else check_count("bandwidth", bandwidth, 0)
     return _each_day(lambda logs: _kernel(logs, lags), prices, days)
@@ -84,12 +84,13 @@ def _kernel(logs: Array, bandwidth: int | None) -> float:
     if not returns.any():
         return 0.0
     if bandwidth is None:
+        # The noise's variance shows in the finest returns, and the day's in sparse ones.
         ratio = returns @ returns / (2 * np.count_nonzero(returns))
         ratio /= _sparse_variance(logs, max(1, n // 20))
         bandwidth = int(np.ceil(3.5134 * ratio**0.4 * n**0.6))
     lags = np.arange(1, min(bandwidth, n - 1) + 1)
     x = lags / (bandwidth + 1)
-    weights = np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * (1 - x) ** 3)
+    weights = np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * (1 - x) ** 3)  # Parzen's
     return float(returns @ returns + 2 * weights @ [returns[k:] @ returns[:-k] for k in lags])
 
 
@@ -99,7 +100,8 @@ def _each_day(measure: Callable[[Array], float], prices: Any, days: Any) -> Any:
     labelled = isinstance(prices, pd.Series)
     if np.ndim(prices) == 2 and days is None:
         values = read_columns(prices, name="prices").T
-        values, days = values.ravel(), np.indices(values.shape)[0].ravel()
+        days = np.indices(values.shape)[0].ravel()
+        values = values.ravel()
     elif np.ndim(prices) == 1:
         values = read_columns(np.asarray(prices)[:, None], name="prices")[0]
         if labelled and isinstance(prices.index, pd.DatetimeIndex):

@@ -37,8 +37,10 @@ class Measures:
     def reduce(self, values: Array) -> tuple[Array, Array, Array]:
         """The log density of each row's logs is constant - precision (g - center)^2 / 2."""
         seen = ~np.isnan(values)
-        count, relative = seen.sum(axis=0), np.where(seen, values * np.exp(-self.level), 1)
-        x, unit = boxcox(relative, self.power) / self.sigma, seen / self.sigma
+        count = seen.sum(axis=0)
+        relative = np.where(seen, values * np.exp(-self.level), 1)
+        x = boxcox(relative, self.power) / self.sigma
+        unit = seen / self.sigma
         precision = self._product(unit, unit, count)
         center = self._product(unit, x, count) / np.where(count > 0, precision, 1)
         residual = x - center * unit

@@ -16,11 +16,14 @@ class Paths:
     """With one state the smoother is exact. With more it is Rauch's, on the filter's moments."""
 
     def __init__(self, process: Volatility, data: Array, depth: Array | float) -> None:
-        self.process, self.rows = process, process.rows(data, depth)[0]
+        self.process = process
+        self.rows = process.rows(data, depth)[0]
         self.kernel = process.start(self.rows[0, 3])
         windows, weights, moments = zip(*process.record(self.kernel, self.rows), strict=True)
-        self.windows, self.weights = np.vstack(windows), np.hstack(weights)
-        self.moments, self.single = np.vstack(moments), not len(process.dynamics.decay)
+        self.windows = np.vstack(windows)
+        self.weights = np.hstack(weights)
+        self.moments = np.vstack(moments)
+        self.single = not len(process.dynamics.decay)
         self.sizes = self.windows[:, 1] - self.windows[:, 0]
 
     def _volatility(self, g: Array) -> Array:
@@ -52,13 +55,15 @@ class Paths:
     @cached_property
     def _filtered(self) -> tuple[Array, Array]:
         """The mean and covariance of (g, a, e)."""
-        means, lower = self.moments[:, 1:, 0], self.moments[:, 1:, 1:]
+        means = self.moments[:, 1:, 0]
+        lower = self.moments[:, 1:, 1:]
         second = lower + np.tril(lower, -1).mT
         return means, second - means[:, :, None] * means[:, None]
 
     def _backward(self) -> tuple[Array, Array, Array]:
         """Given all rows and the next state, a state is normal: offset + gain @ next, and rest."""
-        (means, covariances), dynamics = self._filtered, self.process.dynamics
+        means, covariances = self._filtered
+        dynamics = self.process.dynamics
         step = dynamics.transition
         cross = step @ covariances
         ahead = cross @ step.T + np.pad(dynamics.noise, (1, 0))
@@ -82,6 +87,7 @@ class Paths:
         if self.single:
             return self._on_grid(self.kernel.smooth(self.rows, self.windows, self.weights))
         means, gains, covariances = self._backward()
+        # Rauch's recursion: average each state's law given the next over that one's smoothed law.
         for t in range(len(means) - 2, -1, -1):
             means[t] += gains[t] @ means[t + 1]
             covariances[t] += gains[t] @ covariances[t + 1] @ gains[t].T
@@ -94,6 +100,7 @@ class Paths:
             )
             return {"volatility": self._on_grid(chosen)["volatility"][0]}
         states, gains, covariances = self._backward()
+        # Backward sampling: each state is its regression on the next, plus what that leaves.
         values, vectors = np.linalg.eigh(covariances)
         noise = np.sqrt(np.maximum(values, 0)) * rng.standard_normal(values.shape)
         states += (vectors @ noise[..., None])[..., 0]

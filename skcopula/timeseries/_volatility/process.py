@@ -10,22 +10,27 @@ from ..._numerics.points import Points
 from ..._utils.chunks import chunks
 from ..._utils.typing import Array, Params
 from .._univariate.base import Process
-from .._univariate.innovations import Errors, Hansen, Hyperbolic, Normal
+from .._univariate.innovations import ErrorLaw, HansenErrors, HyperbolicErrors, NormalErrors
 from .._univariate.predictive import Predictive, ragged_range
 from .measurement_equation import Measures
 from .state_equation import Dynamics
 
 # The filter drops weights below exp(-depth). A fit starts shallow and goes deeper on the rows
 # before a surprise. That choice reads later rows, so predictions use one safe depth throughout.
-SHALLOW, DEEPEST = 18.0, 400.0
+SHALLOW = 18.0
+DEEPEST = 400.0
 _CAPACITY = 2**19
 
 
 class Volatility(Process):
     def __init__(self, params: Params) -> None:
-        self.params, self.mean = params, params.get("mean", 0.0)
-        self.dynamics, self.measures = Dynamics.of(params), Measures.of(params)
-        self.mixture = Hyperbolic(params["df"], params.get("skew", 0.0)) if "df" in params else None
+        self.params = params
+        self.mean = params.get("mean", 0.0)
+        self.dynamics = Dynamics.of(params)
+        self.measures = Measures.of(params)
+        self.mixture = (
+            HyperbolicErrors(params["df"], params.get("skew", 0.0)) if "df" in params else None
+        )
         self.safe_depth = 35.0 if "shock_df" in params else 120.0
         # The 4 is for the return's own density in g. The error is about 1e-8 for each row.
         self.spacing = 1.15 / np.sqrt(self.dynamics.narrowest**-2 + self.measures.precision + 4)
@@ -33,10 +38,10 @@ class Volatility(Process):
         self.size = 8 * min(int(8 * self.spread / self.spacing) + 16, 2**13)
 
     @cached_property
-    def errors(self) -> Errors:
+    def errors(self) -> ErrorLaw:
         if self.mixture is None:
-            return Normal()
-        return self.mixture if self.mixture.skew else Hansen(self.mixture.df)
+            return NormalErrors()
+        return self.mixture if self.mixture.skew else HansenErrors(self.mixture.df)
 
     @cached_property
     def _table(self) -> Array:
@@ -54,7 +59,8 @@ class Volatility(Process):
         kernel = Filter(*grid, states, d.noise, d.stochastic_leverage, d.scales, self._table)
         reach = min(4 * int(np.sqrt(depth / 8) * self.spread / self.spacing + 1), self.size // 2)
         index = self.size // 2 + np.arange(-reach, reach)
-        g, slopes = self.nodes(index), d.stationary[1:, 0] / d.stationary[0, 0]
+        g = self.nodes(index)
+        slopes = d.stationary[1:, 0] / d.stationary[0, 0]
         weights = np.exp(-((g / self.spread) ** 2) / 2)
         covariance = d.stationary[1:, 1:] - np.outer(slopes, d.stationary[0, 1:])
         kernel.state = index[0], weights / weights.sum(), np.outer(slopes, g), covariance.ravel()
@@ -63,7 +69,8 @@ class Volatility(Process):
     def rows(self, data: Array, depth: Array | float) -> tuple[Array, Array | float]:
         """The filter's input, and the part of each log density that it leaves out."""
         rows = np.zeros((data.shape[1], 4))
-        rows[:, 0], rows[:, 3] = data[0] - self.mean, depth
+        rows[:, 0] = data[0] - self.mean
+        rows[:, 3] = depth
         if len(data) == 1:
             return rows, 0.0
         rows[:, 1], rows[:, 2], constant = self.measures.reduce(data[1:])
@@ -105,11 +112,13 @@ class Volatility(Process):
     def paths(self, data: Array, future: Array, innovations: Array, uniform: bool) -> Array:
         """Each path has its own filter, and takes its quantiles from that filter's law."""
         kernel = self.run(data, self.safe_depth)[2]
-        first, result = kernel.state, np.empty_like(innovations)
+        first = kernel.state
+        result = np.empty_like(innovations)
         for part in chunks(len(result), len(first[1]), _CAPACITY):
             states = [first] * (part.stop - part.start)
             for t, given in enumerate(innovations[part].T):
-                lows, weights = np.array([s[0] for s in states]), [s[1] for s in states]
+                lows = np.array([s[0] for s in states])
+                weights = [s[1] for s in states]
                 law = self._law(lows, np.array([len(w) for w in weights]), np.concatenate(weights))
                 y = law.quantile(Points.of(given)) if uniform else law.mean + law.volatility * given
                 result[part, t] = y
@@ -139,7 +148,8 @@ class VolatilityLikelihood:
         self.depth = np.full(data.shape[1], SHALLOW)
 
     def rows(self, params: Params, settle: bool = False) -> Array:
-        process, depth = Volatility(params), self.depth.copy()
+        process = Volatility(params)
+        depth = self.depth.copy()
         while True:
             values, lost, _ = process.run(self.data, depth)
             surprises = np.flatnonzero((lost > (1e-5 if settle else 1e-3)) & (depth < DEEPEST))

@@ -16,7 +16,7 @@ from ..._utils.validation import (
     read_pair,
 )
 from .._checks import check_time_order
-from .._latent.priors import Beta, InverseGamma, Normal
+from .._latent.priors import BetaPrior, InverseGammaPrior, NormalPrior
 from .base import Specification, VolatilityModel
 
 
@@ -164,17 +164,23 @@ n_warmup, max_iter, n_jobs, verbose
             if max(p, q, factors) > 1:
                 raise ValueError("arfima takes orders of 0 or 1, and needs n_factors=1.")
             del items["phi"]
-            items |= {"phi": (0.2, Beta(1, 1))} if p else {}
-            items |= {"d": (0.5, Beta(1, 1, -0.5, 1))} | ({"ma": (0.0, Beta(1, 1))} if q else {})
+            items |= {"phi": (0.2, BetaPrior(1, 1))} if p else {}
+            items |= {"d": (0.5, BetaPrior(1, 1, -0.5, 1))} | (
+                {"ma": (0.0, BetaPrior(1, 1))} if q else {}
+            )
         elif factors > 1:
-            items["phi"] = 1 - np.geomspace(0.02, 0.4, factors), Beta(1, 1)
+            items["phi"] = 1 - np.geomspace(0.02, 0.4, factors), BetaPrior(1, 1)
             items["sigma"] = np.geomspace(0.12, 0.25, factors), items["sigma"][1]
         if self.leverage == "stochastic":
-            items |= {"phi_rho": (0.9, Beta(20, 1.5)), "sigma_rho": (0.2, InverseGamma(2.5, 0.025))}
+            items |= {
+                "phi_rho": (0.9, BetaPrior(20, 1.5)),
+                "sigma_rho": (0.2, InverseGammaPrior(2.5, 0.025)),
+            }
         return items | self._specify_measures(data, items["mu"][0])
 
     def _specify_measures(self, data: Array, mu: float) -> Specification:
-        logs, labels = np.log(data[1:]), labels_of(fitted_names(self))[1:]
+        logs = np.log(data[1:])
+        labels = labels_of(fitted_names(self))[1:]
         for k, (values, label) in enumerate(zip(logs, labels, strict=True)):
             if len(np.unique(values[~np.isnan(values)])) < 2:
                 raise ValueError(
@@ -191,8 +197,8 @@ n_warmup, max_iter, n_jobs, verbose
 
         bias = np.log(np.nanmean(data[1:], axis=1) / np.mean(data[0] ** 2))
         items: Specification = {
-            "xi": (each(np.nanmean(logs, axis=1) - mu), Normal(each(bias), 1)),
-            "sigma_u": (each(0.4), InverseGamma(2.5, 0.1)),
+            "xi": (each(np.nanmean(logs, axis=1) - mu), NormalPrior(each(bias), 1)),
+            "sigma_u": (each(0.4), InverseGammaPrior(2.5, 0.1)),
         }
-        items |= {"rho_u": (0.5, Beta(1, 1, 0, 1))} if several else {}
-        return items | ({"box_cox": (each(0.0), Normal(0, 0.5))} if self.box_cox else {})
+        items |= {"rho_u": (0.5, BetaPrior(1, 1, 0, 1))} if several else {}
+        return items | ({"box_cox": (each(0.0), NormalPrior(0, 0.5))} if self.box_cox else {})

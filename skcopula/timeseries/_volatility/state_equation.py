@@ -44,20 +44,27 @@ class Dynamics:
 
     @classmethod
     def of(cls, params: Params) -> "Dynamics":
-        phis, sigmas = np.atleast_1d(params.get("phi", 0.0)), np.atleast_1d(params["sigma"])
+        phis = np.atleast_1d(params.get("phi", 0.0))
+        sigmas = np.atleast_1d(params["sigma"])
         sigma = float(np.sqrt(sigmas @ sigmas))
-        if "d" in params:
+        if "d" in params:  # the further states are the AR(1) terms of the fractional sum
             decay, weights = fractional_weights(params["d"])
-            feed, loading = decay + params.get("ma", 0), sigma * weights
+            feed = decay + params.get("ma", 0)
+            loading = sigma * weights
             noise = np.zeros((len(decay), len(decay)))
-        else:
-            decay, feed, loading = phis[1:], phis[1:] - phis[0], sigmas[1:] ** 2 / sigma
+        else:  # they are the factors after the first, and e is the sum of all factors' shocks
+            decay = phis[1:]
+            feed = phis[1:] - phis[0]
+            loading = sigmas[1:] ** 2 / sigma
             noise = np.diag(sigmas[1:] ** 2) - np.outer(loading, loading)
         if stochastic := "phi_rho" in params:
-            feed, loading = np.append(feed, 0), np.append(loading, 0)
-            decay, noise = np.append(decay, params["phi_rho"]), np.pad(noise, (0, 1))
+            feed = np.append(feed, 0)
+            loading = np.append(loading, 0)
+            decay = np.append(decay, params["phi_rho"])
+            noise = np.pad(noise, (0, 1))
             noise[-1, -1] = params["sigma_rho"] ** 2
-        rho, shock_df = params.get("rho", 0.0), params.get("shock_df")
+        rho = params.get("rho", 0.0)
+        shock_df = params.get("shock_df")
         return cls(phis[0], sigma, rho, feed, decay, loading, noise, stochastic, shock_df)
 
     @cached_property
@@ -72,7 +79,8 @@ class Dynamics:
         variance = 1 if self.shock_df is None else self.shock_df / (self.shock_df - 2)
         if not len(self.decay):
             return np.array([[variance * self.sigma**2 / (1 - self.phi**2)]])
-        step, shock = self.transition[:, :-1], self.transition[:, -1]
+        step = self.transition[:, :-1]
+        shock = self.transition[:, -1]
         added = variance * np.outer(shock, shock) + np.pad(self.noise, (1, 0))
         return solve_discrete_lyapunov(step, added, method="bilinear")
 
@@ -97,7 +105,8 @@ class Dynamics:
 
     def simulate(self, normal: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """The paths of g and of the leverage, given the normal part of each return's error."""
-        n, m = len(normal), len(self.decay)
+        n = len(normal)
+        m = len(self.decay)
         first = rng.multivariate_normal(np.zeros(m + 1), self.stationary, check_valid="ignore")
         noise = rng.multivariate_normal(np.zeros(m + 1), np.pad(self.noise, (1, 0)), n).T
 
