@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from .._typing import Array
+from .._utils.typing import Array
 
 def cross_validate(
     kernel: Array,

@@ -92,7 +92,8 @@ cdef inline double extremes(Dual* s, Py_ssize_t* pair) noexcept nogil:
         first[i] = s.residual[i] + s.rise[i]
     for i in range(s.n):
         second[i] = -s.residual[i] - s.fall[i]
-    pair[0], pair[1] = largest(first, s.n), largest(second, s.n)
+    pair[0] = largest(first, s.n)
+    pair[1] = largest(second, s.n)
     return first[pair[0]] + second[pair[1]]
 
 
@@ -129,7 +130,9 @@ cdef inline void append(Dual* s, Py_ssize_t i, double sign) noexcept nogil:
     for k in range(m):
         s.factor[k * s.n + m] = s.first[k]
     s.factor[m * s.n + m] = sqrt(fmax(1 + RIDGE - dot(s.first, s.first, m), RIDGE))
-    s.free[m], s.sign[i], s.count = i, sign, m + 1
+    s.free[m] = i
+    s.sign[i] = sign
+    s.count = m + 1
 
 
 cdef inline void remove(Dual* s, Py_ssize_t position) noexcept nogil:
@@ -145,10 +148,12 @@ cdef inline void remove(Dual* s, Py_ssize_t position) noexcept nogil:
         memmove(upper, upper + 1, 8 * (s.count - 1 - start))
     s.count -= 1
     for k in range(position, s.count):
-        s.free[k], upper = s.free[k + 1], s.factor + k * s.n
+        s.free[k] = s.free[k + 1]
+        upper = s.factor + k * s.n
         lower = upper + s.n
         length = sqrt(upper[k] * upper[k] + lower[k] * lower[k])
-        cosine, sine = upper[k] / length, lower[k] / length
+        cosine = upper[k] / length
+        sine = lower[k] / length
         for j in range(k, s.count):
             a = upper[j]
             upper[j] = cosine * a + sine * lower[j]
@@ -174,7 +179,8 @@ cdef inline double step_newton(Dual* s) noexcept nogil:
     cdef double* step = s.first
     cdef double share = 1, mean = 0, room, speed
     for k in range(m):
-        step[k], s.second[k] = s.residual[s.free[k]] - s.epsilon * s.sign[s.free[k]], 1
+        step[k] = s.residual[s.free[k]] - s.epsilon * s.sign[s.free[k]]
+        s.second[k] = 1
     solve_lower(s, step)
     solve_lower(s, s.second)
     axpy(step, -dot(step, s.second, m) / dot(s.second, s.second, m), s.second, m)
@@ -188,11 +194,12 @@ cdef inline double step_newton(Dual* s) noexcept nogil:
         speed = step[k] * s.sign[i]
         room = s.cost - fabs(s.coef[i]) if speed > 0 else fabs(s.coef[i])
         if room < share * fabs(speed):
-            share, blocker = room / fabs(speed), k
+            share = room / fabs(speed)
+            blocker = k
     for k in range(m):
         i = s.free[k]
         if k == blocker:
-            assign(s, i, s.cost * s.sign[i] * (step[k] * s.sign[i] > 0))
+            assign(s, i, s.cost * s.sign[i] if step[k] * s.sign[i] > 0 else 0)
         else:
             assign(s, i, s.coef[i] + share * step[k])
     if blocker >= 0:
@@ -353,10 +360,12 @@ def cross_validate(const double[:, ::1] kernel, const double[::1] y, double cost
                 s.role = &roles[fold, 0]
                 settle(s, &intercept, &converged, restart)
             memcpy(&coefs[fold + 1, 0], s.coef, 8 * n)
-            total, tested = 0, 0
+            total = 0
+            tested = 0
             for i in range(n):
                 if roles[fold, i] == 2:
-                    total, tested = total + (s.residual[i] - intercept) ** 2, tested + 1
+                    total = total + (s.residual[i] - intercept) ** 2
+                    tested = tested + 1
             spent += total / tested
             if spent > limit:
                 break

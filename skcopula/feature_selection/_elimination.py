@@ -51,22 +51,29 @@ class Elimination:
         """The path, the position of the chosen subset on it, and whether all fits converged."""
         usable = np.setdiff1d(np.arange(len(columns)), list(redundant(columns)))
         tuner = Tuner(columns[usable], y, self.grid, roles, self.local, self.tolerance, n_jobs)
-        left, rows = np.arange(len(usable)), []
+        left = np.arange(len(usable))
+        rows = []
         done(len(columns) - len(usable))
         while True:
-            trial, kept = tuner.tune(), usable[left]
+            trial = tuner.tune()
+            kept = usable[left]
             point = self.grid[trial.point]
             measures = rbf_sensitivities(columns[kept], trial.coef[None], point[2])[:, 0]
             wrong = measures[0] * self.signs[kept] < 0
-            support, values = np.zeros(len(columns), dtype=bool), np.zeros(len(columns))
-            support[kept], values[kept] = True, measures[self.measure]
-            rmse, folds = np.sqrt(trial.errors.mean()), len(trial.errors)
+            support = np.zeros(len(columns), dtype=bool)
+            values = np.zeros(len(columns))
+            support[kept] = True
+            values[kept] = measures[self.measure]
+            rmse = np.sqrt(trial.errors.mean())
+            folds = len(trial.errors)
             spread = trial.errors.std() / np.sqrt(folds - 1) if folds > 1 else np.nan
+            # The delta method turns the error of the mean square into that of its root.
             rows.append(
                 {"n_features": len(kept), "rmse": rmse, "rmse_se": spread / max(2 * rmse, 1e-300)}
                 | {f"param_{name}": value for name, value in zip(NAMES, point, strict=True)}
                 | {"signs_agree": not wrong.any(), "support": support, "sensitivities": values}
             )
+            # Features of the wrong sign leave first, and then the least sensitive.
             count = int(self.step if self.step >= 1 else max(1, self.step * len(left)))
             count = min(wrong.sum() or count, len(left) - (self.size or 1))
             if count <= 0:
@@ -83,7 +90,7 @@ class Elimination:
         if self.size is not None:
             return len(path["rmse"]) - 1
         rmse = np.where(path["signs_agree"] | ~path["signs_agree"].any(), path["rmse"], np.inf)
-        allowance = np.nan_to_num(path["rmse_se"][rmse.argmin()]) * self.one_standard_error
+        allowance = np.nan_to_num(path["rmse_se"][rmse.argmin()]) if self.one_standard_error else 0
         return int(np.flatnonzero(rmse <= rmse.min() + allowance)[-1])
 
     def select(self, columns: Array, y: Array, roles: Array) -> Array:
@@ -99,7 +106,8 @@ class Elimination:
         An SVR is not smooth in its rows, so leaving out one overstates them. Half are left out,
         and the cost is doubled, which keeps the balance of loss and penalty.
         """
-        n, (cost, epsilon, gamma) = len(y), point
+        n = len(y)
+        (cost, epsilon, gamma) = point
         halves = np.tile(np.arange(n, dtype=np.uint8) % 2, (100 if n <= 500 else 20, 1))
         halves = np.ascontiguousarray(generator(0).permuted(halves, axis=1))
         kernel = rbf_kernel(squareform(pdist(columns.T, "sqeuclidean")), gamma)

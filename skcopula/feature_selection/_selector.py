@@ -32,7 +32,9 @@ from ._elimination import Elimination, redundant, to_unit_interval
 from ._sensitivity import MEASURES
 from ._tuning import NAMES, read_grid, read_roles
 
-MIN_ROWS, MAX_ROWS, MAX_LEAVE_ONE_OUT = 5, 10_000, 500
+MIN_ROWS = 5
+MAX_ROWS = 10_000
+MAX_LEAVE_ONE_OUT = 500
 
 
 class SVRSensitivitySelector(SelectorMixin, RegressorMixin, StoredEstimator):
@@ -107,7 +109,7 @@ class SVRSensitivitySelector(SelectorMixin, RegressorMixin, StoredEstimator):
     --------
     >>> import numpy as np
     >>> from skcopula.feature_selection import SVRSensitivitySelector
-    >>> X = generator(0).random((40, 20))
+    >>> X = np.random.default_rng(0).random((40, 20))
     >>> model = SVRSensitivitySelector(rule="one_se").fit(X, 2 * X[:, 3] - X[:, 7])
     >>> model.get_support(indices=True), model.contributions_[model.support_].round()
     (array([3, 7]), array([82., 18.]))
@@ -152,13 +154,16 @@ class SVRSensitivitySelector(SelectorMixin, RegressorMixin, StoredEstimator):
         for name in ("estimator_", "selection_frequency_"):
             self.__dict__.pop(name, None)
         columns = read_columns(X, self, min_rows=MIN_ROWS)
-        y, names = read_target(y, self, columns.shape[1]), column_names(X, len(columns))
+        y = read_target(y, self, columns.shape[1])
+        names = column_names(X, len(columns))
         if not np.ptp(y):
             raise ValueError("The target y is constant, so no feature can explain it.")
         groups = None if groups is None else np.asarray(groups)
-        scaled, target = to_unit_interval(columns), to_unit_interval(y)
+        scaled = to_unit_interval(columns)
+        target = to_unit_interval(y)
         elimination = self._elimination(names, _count_usable(scaled, labels_of(names)))
-        roles, resamples = self._roles(columns, y, groups), self._resamples(columns, y, groups)
+        roles = self._roles(columns, y, groups)
+        resamples = self._resamples(columns, y, groups)
         with progress(len(columns), "Dropping features", self.verbose) as done:
             path, chosen, converged = elimination.run(scaled, target, roles, self.n_jobs, done)
         if not converged:
@@ -176,7 +181,8 @@ class SVRSensitivitySelector(SelectorMixin, RegressorMixin, StoredEstimator):
                 supports = run_tasks(elimination.select, resamples, self.n_jobs, done)
             self.selection_frequency_ = np.mean(supports, axis=0)
         kept = np.vstack([columns[self.support_], y])
-        self._lows, self._ranges = kept.min(axis=1), np.ptp(kept, axis=1)
+        self._lows = kept.min(axis=1)
+        self._ranges = np.ptp(kept, axis=1)
         self.estimator_ = SVR(tol=self.tol, **self.best_params_).fit(
             scaled[self.support_].T, target
         )
@@ -197,9 +203,11 @@ class SVRSensitivitySelector(SelectorMixin, RegressorMixin, StoredEstimator):
         return self.support_
 
     def _publish(self, path: dict[str, Array], chosen: int) -> None:
-        self.cv_results_, self.best_index_ = path, chosen
+        self.cv_results_ = path
+        self.best_index_ = chosen
         self.best_params_ = {name: float(path[f"param_{name}"][chosen]) for name in NAMES}
-        self.support_, self.n_features_ = path["support"][chosen], int(path["n_features"][chosen])
+        self.support_ = path["support"][chosen]
+        self.n_features_ = int(path["n_features"][chosen])
         self.ranking_ = 1 + np.sum(~path["support"][: chosen + 1], axis=0)
         self.sensitivities_ = path["sensitivities"][chosen]
         squares = self.sensitivities_**2
@@ -274,7 +282,9 @@ def _count_usable(scaled: Array, labels: list[str]) -> int:
             f"{labels[j]} is constant" if k < 0 else f"{labels[j]} duplicates {labels[k]}"
             for j, k in left_out.items()
         ]
-        listed = "; ".join(causes[:10]) + "; and more" * (len(causes) > 10)
+        listed = "; ".join(causes[:10])
+        if len(causes) > 10:
+            listed += "; and more"
         warnings.warn(f"These features are left out and rank last: {listed}.", DataWarning, 4)
     return len(scaled) - len(left_out)
 

@@ -38,7 +38,7 @@ def sensitivity(estimator: Any, X: Table = None, measure: str = "slope") -> Arra
     >>> import numpy as np
     >>> from sklearn.svm import SVR
     >>> from skcopula.feature_selection import sensitivity
-    >>> X = generator(0).uniform(-1, 1, (500, 3))
+    >>> X = np.random.default_rng(0).uniform(-1, 1, (500, 3))
     >>> model = SVR(C=10, epsilon=0.01).fit(X, X[:, 0] ** 2 - X[:, 1])
     >>> sensitivity(model, X, "spread").round(1)
     array([1., 2., 0.])
@@ -78,7 +78,8 @@ def sensitivity(estimator: Any, X: Table = None, measure: str = "slope") -> Arra
 
 def summarize(x: Array, curves: Array) -> Array:
     """The slope and the spread of curves over x, which run along the last axis."""
-    x, curves = x - x.mean(), curves - curves.mean(axis=-1, keepdims=True)
+    x = x - x.mean()
+    curves = curves - curves.mean(axis=-1, keepdims=True)
     return np.array([curves @ x / (x @ x), np.sqrt((curves**2).sum(axis=-1) / (x @ x))])
 
 
@@ -86,7 +87,8 @@ def rbf_sensitivities(columns: Array, coefs: Array, gamma: float) -> Array:
     """(measures, models, features), for RBF expansions over the rows of columns in [0, 1]."""
     used = coefs.any(axis=0)
     squares = (columns[:, used] - columns.mean(axis=1, keepdims=True)) ** 2
-    total, results = squares.sum(axis=0), []
+    total = squares.sum(axis=0)
+    results = []
     # A curve is a sum of bells, which this many Chebyshev points interpolate to rounding.
     size = int(16 + 7 * np.sqrt(gamma))
     interpolate = 2 * size < columns.shape[1]

@@ -44,7 +44,8 @@ def read_roles(splits: Iterable[tuple[Array, Array]], n: int) -> Array:
     roles = []
     for train, test in splits:
         role = np.zeros(n, dtype=np.uint8)
-        role[train], role[test] = 1, 2
+        role[train] = 1
+        role[test] = 2
         if not (1 < len(train) == np.sum(role == 1) and 0 < len(test) == np.sum(role == 2)):
             raise ValueError(
                 "Each split of cv needs two training rows and a test row, and no row twice."
@@ -106,7 +107,8 @@ class Tuner:
         Raising both at once overfits, and those fits are also much the slowest.
         """
         moves = self.positions - self.positions[point]
-        lengths, on_ridge = np.abs(moves).sum(axis=1), moves[:, 0] * moves[:, 2] == -1
+        lengths = np.abs(moves).sum(axis=1)
+        on_ridge = moves[:, 0] * moves[:, 2] == -1
         near = (lengths == 1) | (on_ridge & (lengths == 2))
         # A list of grids can leave a point with no neighbour.
         return np.flatnonzero(near if near.any() else lengths >= 0).tolist()
@@ -135,7 +137,8 @@ def _try_gamma(
     limit: float,
     tolerance: float,
 ) -> list[Trial]:
-    kernel, trials = rbf_kernel(distances, gamma), []
+    kernel = rbf_kernel(distances, gamma)
+    trials = []
     neighbours: dict[float, tuple[float, Array]] = {}
     for point, cost, epsilon, start in batch:
         if start is None:  # from another cost, scaled so that what was on a bound stays there
@@ -143,7 +146,8 @@ def _try_gamma(
             start = start * (cost / other if np.abs(start).max() == other else 1)
         arguments = cost, epsilon, tolerance, start, roles
         errors, coefs, converged = cross_validate(kernel, y, *arguments, limit * (1 + 2 * _TIE))
-        coef, limit = coefs[0].copy(), min(limit, errors.sum())
+        coef = coefs[0].copy()
+        limit = min(limit, errors.sum())
         neighbours[epsilon] = cost, coef
         trials.append(Trial(int(point), errors, coef, converged))
     return trials

@@ -39,7 +39,8 @@ class SelectionPathDisplay(Display):
 
     def plot(self, ax: Any = None, **style: Any) -> Self:
         """Draw the path."""
-        ax, best = self._axes(ax), self.n_features[self.chosen]
+        ax = self._axes(ax)
+        best = self.n_features[self.chosen]
         (line,) = ax.plot(self.n_features, self.rmse, **({"marker": "."} | style))
         ends = self.rmse - self.rmse_se, self.rmse + self.rmse_se
         ax.fill_between(self.n_features, *ends, color=line.get_color(), alpha=0.2, linewidth=0)
@@ -72,14 +73,16 @@ class ContributionDisplay(Display):
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
         """Plot the features that an `SVRSensitivitySelector` kept."""
         model = _selector(estimator)
-        kept, names = np.flatnonzero(model.support_), names_of(model)
+        kept = np.flatnonzero(model.support_)
+        names = names_of(model)
         kept = kept[np.argsort(-model.contributions_[kept])]
         shown = [names[j] for j in kept], model.contributions_[kept], model.sensitivities_[kept]
         return cls(*shown, model.measure == "slope").plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw a bar for each feature."""
-        ax, rising = self._axes(ax, (6, 1.5 + 0.25 * len(self.names))), self.sensitivities >= 0
+        ax = self._axes(ax, (6, 1.5 + 0.25 * len(self.names)))
+        rising = self.sensitivities >= 0
         for rows, color, verb in ((rising, "C0", "raises"), (~rising, "C3", "lowers")):
             if rows.any():
                 label = f"{verb} the target"
