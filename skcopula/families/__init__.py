@@ -1,5 +1,6 @@
 """Copulas as immutable distributions on the unit cube. To fit one, see `skcopula.copula`."""
 
+from .._fitting.parameter import Parameter
 from .._utils.persistence import publish
 from ._archimedean.ali_mikhail_haq import AliMikhailHaq
 from ._archimedean.bb1 import BB1
@@ -17,6 +18,8 @@ from ._elliptical.gaussian import Gaussian
 from ._elliptical.student import StudentT
 from ._empirical.checkerboard import Checkerboard
 from ._empirical.from_ranks import Empirical, EmpiricalBeta, EmpiricalCheckerboard
+from ._formula.archimedean import ArchimedeanFamily
+from ._formula.bivariate import BivariateFamily
 from ._mixture import Mixture
 from ._parametric import ParametricFamily
 from ._registry import get_family
@@ -31,6 +34,8 @@ __all__ = [
     "BB7",
     "FGM",
     "AliMikhailHaq",
+    "ArchimedeanFamily",
+    "BivariateFamily",
     "Checkerboard",
     "Clayton",
     "Copula",
@@ -46,6 +51,7 @@ __all__ = [
     "Independence",
     "Joe",
     "Mixture",
+    "Parameter",
     "ParametricFamily",
     "Plackett",
     "Rotated",

@@ -1,5 +1,7 @@
 """The names by which estimators ask for a family."""
 
+from inspect import isabstract
+
 from .._utils.validation import check_choice
 from ._archimedean.ali_mikhail_haq import AliMikhailHaq
 from ._archimedean.bb1 import BB1
@@ -38,14 +40,43 @@ FAMILIES: dict[str, type[ParametricFamily]] = {
 }
 
 
-def get_family(name: str) -> type[ParametricFamily]:
-    """The class of the parametric family with this name.
+def get_family(name: str | type[ParametricFamily]) -> type[ParametricFamily]:
+    """The class of a parametric family, as the estimators read their `family`.
+
+    Parameters
+    ----------
+    name : str or class
+        A name such as "gumbel", or a subclass of `ParametricFamily`, built in or not.
+
+    Returns
+    -------
+    class
+        The family.
+
+    See Also
+    --------
+    BivariateFamily, ArchimedeanFamily : The base classes for a family of your own.
 
     Examples
     --------
-    >>> from skcopula.families import get_family
+    >>> from skcopula.families import Clayton, get_family
     >>> get_family("gumbel").from_tau(0.5)
     Gumbel(theta=2, dim=2)
+    >>> get_family(Clayton) is Clayton
+    True
     """
+    if isinstance(name, type):
+        if not issubclass(name, ParametricFamily) or isabstract(name):
+            raise ValueError(
+                f"{name.__name__} is not a family with parameters to fit. To write one, subclass "
+                "BivariateFamily or ArchimedeanFamily."
+            )
+        name._parameters(2)  # a faulty definition raises here, before any work
+        return name
+    if isinstance(name, ParametricFamily):
+        raise ValueError(
+            f"family must be a name or a class, such as {type(name).__name__}; got the copula "
+            f"{name!r}. Use `fixed` to hold its parameters."
+        )
     check_choice("family", name, FAMILIES)
     return FAMILIES[name]

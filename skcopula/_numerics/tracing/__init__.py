@@ -1,0 +1,1 @@
+"""Numbers that pass through a formula in plain NumPy, and bring back its derivatives."""

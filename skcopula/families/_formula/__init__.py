@@ -1,0 +1,1 @@
+"""Families that a user defines by one formula in plain NumPy."""

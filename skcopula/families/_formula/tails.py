@@ -1,0 +1,31 @@
+"""The limit of a tail dependence, from its values ever deeper in a corner."""
+
+import numpy as np
+
+from ..._utils.typing import Array
+
+# -log of the distance from the corner: from 0.01, down to where even a logarithm loses digits.
+DEPTHS = np.log(100) * 2 ** (np.arange(76) / 4)
+
+_SETTLED = 2e-6
+
+
+def settled_value(values: Array) -> float:
+    """The limit of the values at `DEPTHS`, to about 1e-5; NaN if they do not settle."""
+    steps = np.abs(np.diff(values))
+    # A true approach is gradual. A sudden step is where the formula's arithmetic gives out.
+    usable = 0
+    for k, step in enumerate(steps):
+        allowed = 1.0 if k < 6 else max(2 * steps[k - 3 : k].max(), 1e-7)
+        if not step <= allowed:
+            break
+        usable = k + 1
+    if usable < 6:
+        return np.nan
+    unrest = np.maximum(steps[1:usable], steps[: usable - 1])
+    if unrest[-1] > _SETTLED:
+        return np.nan
+    # Within the last calm stretch, take the calmest value: rounding grows with the depth.
+    start = np.max(np.flatnonzero(unrest > _SETTLED), initial=-1) + 1
+    limit = values[start + unrest[start:].argmin() + 2]
+    return 0.0 if limit < 1e-9 else min(float(limit), 1.0)
