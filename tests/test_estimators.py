@@ -119,8 +119,11 @@ def test_a_failed_refit_leaves_no_model(estimator, table):
 
 
 @each_copula
-def test_heavy_ties_warn_and_ignore_the_order_of_rows(estimator, table, rng):
-    X, results = table.assign(b=table["b"] // 25_000), []
+def test_ties_taken_as_continuous_warn_and_ignore_the_order_of_rows(estimator, table, rng):
+    X = table.assign(b=table["b"] // 25_000)
+    if hasattr(estimator, "discrete"):
+        estimator = clone(estimator).set_params(discrete=False)
+    results = []
     for rows in (X, X.iloc[rng.permutation(len(X))]):
         with pytest.warns(DataWarning, match=r"ties in column 'b' \(4 distinct values"):
             results.append(clone(estimator).fit(rows).score_samples(X))
@@ -131,7 +134,8 @@ def test_ties_are_found_in_a_long_column():
     X = f.Frank(3).rvs(40_960, random_state=0)
     X[1::5, 0] = 0.5
     with pytest.warns(DataWarning, match="4.0% of pairs tied"):
-        ParametricCopula("frank").fit(X)
+        ParametricCopula("frank", discrete=False).fit(X)
+    assert ParametricCopula("frank").fit(X).margins_.discrete_.tolist() == [True, False]
 
 
 @pytest.mark.parametrize("method", ["mpl", "itau"])
@@ -139,7 +143,7 @@ def test_insurance_losses(read_data, method):
     X, tables = read_data("loss_alae")[["loss", "alae"]], []
     for rows in (X, X.sample(frac=1, random_state=0)):
         with pytest.warns(DataWarning, match="ties in column 'loss'"):
-            tables.append(ParametricCopula("gumbel", method).fit(rows).summary())
+            tables.append(ParametricCopula("gumbel", method, discrete=False).fit(rows).summary())
     assert_allclose(*tables, rtol=1e-8)
 
 

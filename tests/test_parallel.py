@@ -72,16 +72,15 @@ def test_a_dask_cluster_changes_nothing():
             assert finished() > before, f"{name} did not reach the workers"
 
 
-def _inner_threads():
-    return set(run_tasks(lambda: (threading.get_ident(), max_threads()), [()] * 8, 2))
-
-
 @pytest.mark.skipif(not HAS_OPENMP, reason="the kernels have no threads")
 @pytest.mark.parametrize("prefer", ["threads", "processes"])
 def test_nested_work_stays_within_the_callers_threads(prefer):
+    def inner_threads():
+        return set(run_tasks(lambda: (threading.get_ident(), max_threads()), [()] * 8, 2))
+
     with threadpool_limits(2):
         before = max_threads()
-        for used in run_tasks(_inner_threads, [()] * 2, 2, prefer=prefer):
+        for used in run_tasks(inner_threads, [()] * 2, 2, prefer=prefer):
             assert [threads for _, threads in used] == [1]
         assert max_threads() == before
     assert run_tasks(os.getpid, [()], None) == [os.getpid()]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,17 @@ class Points:
     def __getitem__(self, index: Any) -> "Points":
         return Points(self.u[index], self.ubar[index])
 
+    def __setitem__(self, index: Any, other: "Points") -> None:
+        self.u[index] = other.u
+        self.ubar[index] = other.ubar
+
+    def copy(self) -> "Points":
+        return Points(self.u.copy(), self.ubar.copy())
+
+    def repeat(self, count: int) -> "Points":
+        """Each point so many times in a row."""
+        return Points(np.repeat(self.u, count, axis=-1), np.repeat(self.ubar, count, axis=-1))
+
     def complement(self) -> "Points":
         return Points(self.ubar, self.u)
 
@@ -89,11 +101,11 @@ class Points:
         return Points(np.where(flip, self.ubar, self.u), np.where(flip, self.u, self.ubar))
 
     def replace(self, j: int | list[int], variable: "Points") -> "Points":
-        result = Points(self.u.copy(), self.ubar.copy())
-        result.u[j], result.ubar[j] = variable.u, variable.ubar
+        result = self.copy()
+        result[j] = variable
         return result
 
-    def nudge(self, step: float) -> "Points":
+    def nudge(self, step: float | Array) -> "Points":
         """Move by a small step on the logit scale, to first order."""
         shift = step * self.u * self.ubar
         return Points(self.u + shift, self.ubar - shift)
@@ -109,6 +121,24 @@ class Points:
 
     def normal_scores(self) -> Array:
         return np.copysign(ndtri(np.minimum(self.u, self.ubar)), self.u - self.ubar)
+
+
+class ReusedPoints(Points):
+    """Points at which a search evaluates many copulas. They keep their costlier transforms."""
+
+    @cached_property
+    def _log(self) -> Array:
+        return super().log()
+
+    @cached_property
+    def _normal_scores(self) -> Array:
+        return super().normal_scores()
+
+    def log(self) -> Array:
+        return self._log.copy()
+
+    def normal_scores(self) -> Array:
+        return self._normal_scores.copy()
 
 
 def inside(u: Array) -> Array:

@@ -14,9 +14,11 @@ def as_container(estimator: Any, rows: Array, names: Sequence[str] | Array) -> A
     if container == "pandas":
         import pandas as pd
 
-        return pd.DataFrame(rows, columns=names)
+        labels = getattr(estimator, "_column_labels", names)
+        return pd.DataFrame(rows, columns=labels).infer_objects()
     if container == "polars":
         import polars as pl
 
-        return pl.DataFrame(rows, schema=list(names), orient="row")
+        values = rows.tolist() if rows.dtype == object else rows
+        return pl.DataFrame(values, schema=list(names), orient="row")
     return rows

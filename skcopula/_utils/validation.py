@@ -1,7 +1,7 @@
 """Read tables and arguments, with errors that name the column or argument at fault."""
 
 import datetime
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -22,14 +22,18 @@ def column_names(X: Table, d: int) -> list[Any]:
 
 
 def fitted_names(estimator: Any) -> list[Any]:
+    """The labels of the training columns, of any type, or else their positions."""
+    if hasattr(estimator, "_column_labels"):
+        return list(estimator._column_labels)
     return list(getattr(estimator, "feature_names_in_", range(estimator.n_features_in_)))
 
 
 def share_features(source: Any, target: Any) -> Any:
     """Give target the feature count and names that source was fitted with."""
     target.n_features_in_ = source.n_features_in_
-    if hasattr(source, "feature_names_in_"):
-        target.feature_names_in_ = source.feature_names_in_
+    for name in ("feature_names_in_", "_column_labels"):
+        if hasattr(source, name):
+            setattr(target, name, getattr(source, name))
     return target
 
 
@@ -51,11 +55,12 @@ def read_columns(
     min_columns: int = 1,
     name: str = "X",
     missing: slice = slice(0),
+    names: list[Any] | None = None,
 ) -> Array:
     """A fresh finite float64 copy of X in the kernels' layout, (d, n).
 
     With an estimator, its feature names and count are recorded or, without `reset`, checked.
-    NaN is allowed in the columns `missing`.
+    NaN is allowed in the columns `missing`. Messages call the columns `names`, by default X's own.
     """
     if missing != slice(0):
         X = _with_nan(X)
@@ -81,7 +86,8 @@ def read_columns(
     finite[missing] |= np.isnan(columns[missing])
     if not finite.all():
         j, row = np.argwhere(~finite)[0]
-        raise ValueError(_missing(name, column_labels(X, len(columns))[j], row, columns[j, row]))
+        labels = labels_of(names or column_names(X, len(columns)))
+        raise ValueError(_missing(name, labels[j], row, columns[j, row]))
     return columns
 
 
@@ -110,10 +116,11 @@ def read_target(y: Any, estimator: Any, n: int) -> Array:
     return values
 
 
-def read_transformed(X: Table, estimator: Any, on_cube: bool) -> Array:
+def read_transformed(X: Table, estimator: Any, on_cube: bool, gaps: bool = False) -> Array:
     """Read the argument of `inverse_transform`. It may be unnamed, as `transform` left it."""
     named = hasattr(X, "columns") and hasattr(estimator, "feature_names_in_")
-    columns = read_columns(X, estimator if named else None, reset=False)
+    missing = slice(None) if gaps else slice(0)
+    columns = read_columns(X, estimator if named else None, reset=False, missing=missing)
     if len(columns) != estimator.n_features_in_:
         raise ValueError(
             f"X has {len(columns)} features, but {type(estimator).__name__} is expecting "
@@ -171,17 +178,24 @@ def _check_numeric(X: Table, name: str) -> None:
 
 
 def check_varying(columns: Array, labels: list[str]) -> None:
-    for j in np.flatnonzero(columns.min(axis=1) == columns.max(axis=1)):
+    """Each column has two distinct values, NaN aside."""
+    low, high = np.fmin.reduce(columns, axis=1), np.fmax.reduce(columns, axis=1)
+    if np.isnan(low).any():
+        raise ValueError(f"X has no value in {labels[np.isnan(low).argmax()]}. Drop it.")
+    if (low == high).any():
         raise ValueError(
-            f"X is constant in {labels[j]}, which therefore says nothing about dependence. Drop it."
+            f"X is constant in {labels[(low == high).argmax()]}, which therefore says nothing "
+            "about dependence. Drop it."
         )
 
 
 def check_unit_interval(columns: Array, labels: list[str], closed: bool, remedy: str) -> None:
     if columns.size == 0:
         return
-    low, high = columns.min(axis=1), columns.max(axis=1)
-    for j in np.flatnonzero((low < 0) | (high > 1) if closed else (low <= 0) | (high >= 1)):
+    low, high = np.fmin.reduce(columns, axis=1), np.fmax.reduce(columns, axis=1)
+    outside = (low < 0) | (high > 1) if closed else (low <= 0) | (high >= 1)
+    if outside.any():
+        j = outside.argmax()
         raise ValueError(
             f"Values must lie {'in [0, 1]' if closed else 'strictly inside (0, 1)'}, but "
             f"{labels[j]} runs from {low[j]:g} to {high[j]:g}. {remedy}"
@@ -206,20 +220,28 @@ def read_pair(name: str, value: Any) -> tuple[int, int]:
 
 
 def column_positions(argument: str, chosen: Any, names: list[Any]) -> list[int]:
-    """Of the columns that an argument lists by name or position."""
+    """Of the columns that an argument lists by label or position.
+
+    A label always wins. Positions serve only if no label could be taken for one.
+    """
+    positional = not any(_is_position(name, len(names)) for name in names)
     positions = []
     for item in [chosen] if np.isscalar(chosen) else chosen:
-        whole = isinstance(item, int | np.integer) and not isinstance(item, bool)
-        if isinstance(item, str) and item in names:
+        if isinstance(item, Hashable) and not isinstance(item, bool) and item in names:
             positions.append(names.index(item))
-        elif whole and item in range(len(names)):
+        elif positional and _is_position(item, len(names)):
             positions.append(int(item))  # type: ignore[arg-type]
         else:
+            more = " and more" if len(names) > 20 else ""
             raise ValueError(
                 f"{argument} has {item!r}, which is neither the name nor the position of a column "
-                f"of X. Those are {names[:20]}{' and more' * (len(names) > 20)}."
+                f"of X. Those are {names[:20]}{more}."
             )
     return positions
+
+
+def _is_position(item: Any, d: int) -> bool:
+    return isinstance(item, int | np.integer) and not isinstance(item, bool) and 0 <= item < d
 
 
 def check_between(name: str, value: Any, low: float, high: float) -> float:

@@ -1,43 +1,66 @@
 """The base of all copula estimators."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import DensityMixin, OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._numerics.boxes import Boxes, Observations
 from .._numerics.logspace import quiet
 from .._numerics.points import Points, inside, with_exact_ends
 from .._utils.output import as_container
 from .._utils.persistence import StoredEstimator
-from .._utils.random import generator
+from .._utils.random import generator, spawn
+from .._utils.tables import read_like, record_labels, write_rows
 from .._utils.threads import serial_blas
 from .._utils.typing import Array, Seed, Table
 from .._utils.validation import (
+    check_choice,
     check_count,
     check_unit_interval,
     column_names,
-    column_positions,
     fitted_names,
     read_columns,
     read_transformed,
     share_features,
 )
-from ..exceptions import DataWarning
-from ..families import Copula
+from .._utils.warning_capture import warn_all
+from ..families import Copula, Independence
+from ..families._boxes.pairs import conditional_cdf, conditional_quantile
 from ..preprocessing import MarginalTransformer
+from ._conditions import Condition, read_conditions
+from ._data_faults import data_warnings
+from ._estimation.linearization import Linearization
 from ._sample import Sample
 
 
 class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, StoredEstimator, ABC):
-    """Learns margins, then a copula. A subclass has a `margins` argument and fits `copula_`."""
+    """Learns margins, then a copula. This is the contract of a copula estimator.
+
+    A subclass has a `margins` argument, and supplies `_fit_copula`. It gets the public methods for
+    free. If its copula varies over the rows, it also sets `_varies` and overrides the methods on
+    the cube, from `_log_densities` to `_next_copula`.
+
+    Other packages may rely on:
+
+    - `_fit_sample(sample)`: fit on margins that are already learned, and return the warnings.
+    - `_to_points(X)`: rows on the cube, as (d, n) `Points`.
+    - `_varies`: whether a row's copula depends on the rows before it.
+    - `_as_chosen()`: an unfitted copy that keeps the choices of this fit.
+    - `_linearized()`: the estimate to first order, or None.
+    """
 
     margins: Any
     copula_: Copula
     margins_: MarginalTransformer
+
+    # What rebuilds the training sample beside its columns: weights, and boxes that no margin made.
+    _weights: Array | None = None
+    _ends: Array | None = None
 
     @abstractmethod
     def _fit_copula(self, sample: Sample) -> list[Warning]:
@@ -53,79 +76,142 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         Parameters
         ----------
         X : array-like of shape (n, d)
-            Independent rows of at least two continuous variables.
+            Rows of at least two continuous variables.
         y : ignored
+
+        Returns
+        -------
+        self
         """
         return self._fit_and_warn(self._learn_margins(X))
 
     def score_samples(self, X: Table) -> Array:
-        """The copula's log density at each row, once the margins have taken it to the cube."""
-        return self._log_densities(self._to_points(X))
+        """The log-likelihood of each row, less what independent columns would give it.
+
+        For continuous columns that is the copula's log density.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
+        return self._log_densities(self._observe(X))
 
     def score(self, X: Table, y: None = None) -> float:
-        """The mean of `score_samples`."""
+        """The mean of `score_samples`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+        y : ignored
+
+        Returns
+        -------
+        float
+        """
         return float(self.score_samples(X).mean())
 
     def transform(self, X: Table) -> Array:
-        """The Rosenblatt transform: independent uniforms, if the model is right."""
-        return inside(self._to_uniforms(self._to_points(X))).T
+        """The Rosenblatt transform: independent uniforms, if the model is right.
+
+        A discrete or missing value is first spread over its interval of probability, by draws that
+        `random_state` seeds.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+        """
+        return inside(self._to_uniforms(self._observe(X))).T
 
     def inverse_transform(self, X: Table) -> Array:
-        """Turn independent uniforms into rows on the scale of the training data."""
+        """Turn independent uniforms into rows on the scale of the training data.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+            Of objects, if any column has levels.
+        """
         check_is_fitted(self)
         uniforms = Points.of(inside(read_transformed(X, self, on_cube=True)))
-        return self.margins_._from_points(self._from_uniforms(uniforms).off_boundary()).T
+        columns = self.margins_._from_points(self._from_uniforms(uniforms).off_boundary())
+        return write_rows(columns, self.margins_.categories_)
 
     def hfunc(self, X: Table, given: int = 0) -> Array:
-        """For two columns: the cdf of one given the other, which is at the position `given`."""
-        points = self._to_points(X)
-        self.copula_._oriented(given)
-        return inside(self._conditional(points, given).u)
+        """For two columns: the cdf of one given the other.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, 2)
+        given : {0, 1}, default=0
+            The position of the condition.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
+        observations = self._observe(X)
+        copula = self._oriented(given)
+        if isinstance(observations, Points):
+            return inside(self._conditional(observations, given).u)
+        free = observations[1 - given]
+        return np.where(
+            free.is_missing, np.nan, conditional_cdf(copula, observations[given], free.upper).u
+        )
 
     def hinv(self, X: Table, given: int = 0) -> Array:
-        """The inverse of `hfunc`. Column `given` is the condition, the other a probability."""
+        """The inverse of `hfunc`, for two numeric columns.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, 2)
+            Column `given` is the condition, and the other a probability.
+        given : {0, 1}, default=0
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
         check_is_fitted(self)
-        self.copula_._oriented(given)
-        columns, margins = read_transformed(X, self, on_cube=False), self.margins_.margins_
+        copula = self._oriented(given)
+        if any(levels is not None for levels in self.margins_.categories_):
+            raise ValueError("hinv needs numeric columns. For levels, use sample(given=...).")
+        columns = read_transformed(X, self, on_cube=False)
         check_unit_interval(columns[1 - given, None], ["the probability"], True, "")
-        points = Points.of(columns).replace(given, margins[given]._cdf(columns[given]))
-        points = points.replace(1 - given, Points.of(inside(columns[1 - given])))
-        free = self._conditional_inverse(points.off_boundary(), given)
+        margins = self.margins_.margins_
+        levels = Points.of(inside(columns[1 - given]))
+        condition = margins[given]._boxes(columns[given])
+        if margins[given]._has_atoms and not self._varies:
+            free = conditional_quantile(copula, condition, levels)
+        else:
+            pair = Points.stack([condition.at(0.5), levels])
+            free = self._conditional_inverse(pair[::-1] if given else pair, given)
         return margins[1 - given]._ppf(free.off_boundary())
 
     def next_copula(self, X: Table = None) -> Copula:
-        """The copula of the row after X or the training rows: `copula_`, unless that varies."""
+        """The copula of the row after X or the training rows: `copula_`, unless that varies.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d), optional
+
+        Returns
+        -------
+        Copula
+        """
         check_is_fitted(self)
-        return (
-            self._next_copula(self._to_points(X))
-            if self._varies and X is not None
-            else self.copula_
-        )
-
-    # The same on the cube, with points as (d, n). An estimator that varies in time overrides them.
-
-    @property
-    def _varies(self) -> bool:
-        return False
-
-    def _log_densities(self, points: Points) -> Array:
-        return self.copula_._apply(self.copula_._logpdf, points)
-
-    def _to_uniforms(self, points: Points) -> Array:
-        return self.copula_._apply(lambda p: with_exact_ends(self.copula_._rosenblatt, p), points)
-
-    def _from_uniforms(self, points: Points) -> Points:
-        return self.copula_._apply(self.copula_._inverse_rosenblatt, points)
-
-    def _conditional(self, points: Points, given: int) -> Points:
-        copula = self.copula_._oriented(given)
-        return copula._apply(copula._rosenblatt, points[::-1] if given else points)[1]
-
-    def _conditional_inverse(self, points: Points, given: int) -> Points:
-        copula = self.copula_._oriented(given)
-        return copula._apply(copula._inverse_rosenblatt, points[::-1] if given else points)[1]
-
-    def _next_copula(self, points: Points) -> Copula:
+        if self._varies and X is not None:
+            return self._next_copula(self._to_points(X))
         return self.copula_
 
     def sample(
@@ -134,123 +220,195 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         random_state: Seed = None,
         qmc: bool = False,
         *,
-        given: Mapping[Any, float] | None = None,
+        given: Mapping[Any, Any] | None = None,
     ) -> Any:
-        """Draw rows on the scale of the training data, in the container chosen by `set_output`.
+        """Draw rows on the scale of the training data.
 
         Parameters
         ----------
         n_samples : int, default=1
         random_state : int, RandomState or Generator, optional
         qmc : bool, default=False
-            Draw from a scrambled Sobol' sequence.
+            Draw from a scrambled Sobol' sequence. Under conditions, it acts only where those are
+            single values of continuous columns from which the model's transform can start.
         given : dict, optional
-            Values of some columns, by name or position, as in a stress test. The others are drawn
-            from their conditional law. That is exact, except in a vine whose trees cannot start
-            from these columns, where each draw ends a short Markov chain and `qmc` has no effect.
+            Conditions on some columns, by label or position, as in a stress test. Each is a value
+            or a level; a `(low, high)` tuple, which includes its ends and takes None for an open
+            side; or an array with one value for each draw, in which NaN leaves that draw free.
+            The draws follow the conditional law exactly for values and one interval, unless a
+            vine's trees cannot start from those columns. Otherwise each draw is chosen from over a
+            hundred weighted paths, or ends a short Markov chain.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, d), or the container chosen by `set_output`
+            Of objects, if any column has levels.
         """
         check_is_fitted(self)
         n = check_count("n_samples", n_samples, 1)
+        rng = generator(random_state)
         if given is None or len(given) == 0:
-            rows = self.margins_._from_points(Points.of(self.copula_.rvs(n, random_state, qmc).T))
+            columns = self.margins_._from_points(self._draw(n, rng, qmc))
         else:
-            rows = self._sample_given(given, n, generator(random_state), qmc)
-        return as_container(self, rows.T, self.get_feature_names_out())
+            conditions = read_conditions(given, self.margins_, fitted_names(self), n)
+            columns = self._sample_given(conditions, n, rng, qmc)
+        rows = write_rows(columns, self.margins_.categories_)
+        return as_container(self, rows, self.get_feature_names_out())
 
     @quiet
-    def _sample_given(self, given: Any, n: int, rng: np.random.Generator, qmc: bool) -> Array:
-        names, margins = fitted_names(self), self.margins_.margins_
-        if not hasattr(given, "items"):
-            raise ValueError(f"given must be a dict from columns to values; got {given!r}.")
-        known = column_positions("given", [key for key, _ in given.items()], names)
-        if not len(set(known)) == len(known) < len(names):
-            raise ValueError("given must name each column at most once, and leave one free.")
-        values = read_columns([[value for _, value in given.items()]], name="given")
-        for j, (value,) in zip(known, values, strict=True):
-            ends = getattr(margins[j], "values", [value])
-            if not ends[0] <= value <= ends[-1]:
-                warnings.warn(
-                    f"given[{names[j]!r}] is outside the training range, so it acts as the most "
-                    "extreme rank. A parametric margin can tell such values apart.",
-                    DataWarning,
-                    stacklevel=4,
-                )
-        points = Points.stack([margins[j]._cdf(x) for j, x in zip(known, values, strict=True)])
-        if (points.u * points.ubar == 0).any():
-            raise ValueError("A value in given is outside the support of its margin.")
-        draws = self.copula_._sample_given(known, points, n, rng, qmc)
-        rows = self.margins_._from_points(draws.off_boundary())
-        rows[known] = values
-        return rows
+    def _sample_given(
+        self, conditions: list[Condition], n: int, rng: np.random.Generator, qmc: bool
+    ) -> Array:
+        known = [condition.column for condition in conditions]
+        single = all(c.boxes.n == 1 and c.boxes.is_point.all() for c in conditions)
+        if single and not self._depends_on_atoms:
+            values = Points.stack([condition.boxes.lower for condition in conditions])
+            draws = self.copula_._sample_given(known, values, n, rng, qmc)
+        else:
+            boxes = Boxes.whole(self.n_features_in_, n)
+            for condition in conditions:
+                boxes[condition.column] = condition.boxes
+            draws = self._draw_within(boxes, rng)
+        columns = self.margins_._from_points(draws.off_boundary())
+        for condition in conditions:
+            columns[condition.column] = condition.impose(columns[condition.column])
+        return columns
+
+    # The same on the cube, with (d, n) tables. Only an estimator that does not vary gets boxes.
+
+    @property
+    def _varies(self) -> bool:
+        return False
+
+    def _log_densities(self, points: Any) -> Array:
+        copula = self.copula_
+        if isinstance(copula, Independence):
+            return np.zeros(points.n)
+        return copula._apply(
+            copula._log_boxes if isinstance(points, Boxes) else copula._logpdf, points
+        )
+
+    def _to_uniforms(self, points: Any) -> Array:
+        if isinstance(points, Boxes):
+            boxes = points
+            points = boxes.at(0.5)
+            wide = ~boxes.is_point.all(axis=0)
+            if wide.any():
+                points[:, wide] = self._draw_within(boxes[:, wide], self._jitter())
+        return self.copula_._apply(lambda p: with_exact_ends(self.copula_._rosenblatt, p), points)
+
+    def _from_uniforms(self, points: Points) -> Points:
+        return self.copula_._apply(self.copula_._inverse_rosenblatt, points)
+
+    def _conditional(self, points: Points, given: int) -> Points:
+        copula = self._oriented(given)
+        return copula._apply(copula._rosenblatt, points[::-1] if given else points)[1]
+
+    def _conditional_inverse(self, points: Points, given: int) -> Points:
+        copula = self._oriented(given)
+        return copula._apply(copula._inverse_rosenblatt, points[::-1] if given else points)[1]
+
+    def _next_copula(self, points: Points) -> Copula:
+        return self.copula_
+
+    @property
+    def _depends_on_atoms(self) -> bool:
+        """Whether the joint law is more than `copula_` with the margins, as in a discrete vine."""
+        return False
+
+    def _draw(self, n: int, rng: np.random.Generator, qmc: bool) -> Points:
+        return Points.of(self.copula_.rvs(n, rng, qmc).T)
+
+    @quiet
+    def _draw_within(self, boxes: Boxes, rng: np.random.Generator) -> Points:
+        return self.copula_._draw_within(boxes, rng)
+
+    def _jitter(self) -> np.random.Generator:
+        """A child stream, as the seed itself may well have drawn the user's data."""
+        return spawn(generator(getattr(self, "random_state", 0)), 1)[0]
+
+    def _oriented(self, given: int) -> Copula:
+        if self.n_features_in_ != 2:
+            raise ValueError(
+                f"h-functions need dim=2; got dim={self.n_features_in_}. Use `transform`."
+            )
+        check_choice("given", given, (0, 1))
+        return self.copula_._pair(1, 0) if given else self.copula_
+
+    # Fitting
+
+    @property
+    def _takes_gaps(self) -> bool:
+        return get_tags(self).input_tags.allow_nan
+
+    @property
+    def _points_only(self) -> str | None:
+        """How to name this estimator in a message, if it cannot fit boxes and weights."""
+        return type(self).__name__
+
+    def _new_margins(self, discrete: Any = False) -> MarginalTransformer:
+        vars(self).pop("copula_", None)  # a refit that fails must not leave a model half replaced
+        if not isinstance(self.margins, MarginalTransformer):
+            return MarginalTransformer(self.margins, discrete=discrete)
+        if isinstance(discrete, str) and discrete == "auto":
+            return clone(self.margins)
+        return clone(self.margins).set_params(discrete=discrete)
 
     def _learn_margins(self, X: Table) -> Sample:
-        if hasattr(self, "copula_"):
-            del self.copula_  # a refit that fails must not leave a model half replaced
-        columns = read_columns(X, self, min_rows=2, min_columns=2)
-        given = isinstance(self.margins, MarginalTransformer)
-        margins = clone(self.margins) if given else MarginalTransformer(self.margins)
-        return Sample.learn(columns, share_features(self, margins), column_names(X, len(columns)))
+        margins = self._new_margins()
+        missing = slice(None) if self._takes_gaps else slice(0)
+        columns = read_columns(X, self, min_rows=2, min_columns=2, missing=missing)
+        names = column_names(X, len(columns))
+        record_labels(names if hasattr(X, "columns") else None, self)
+        return Sample.learn(columns, share_features(self, margins), names)
 
     def _fit_and_warn(self, sample: Sample) -> Self:
-        for warning in sample.warnings():
-            warnings.warn(warning, stacklevel=3)
-        for warning in self._fit_sample(sample):
-            warnings.warn(warning, stacklevel=3)
+        warn_all(data_warnings(sample), stacklevel=3)
+        warn_all(self._fit_sample(sample), stacklevel=3)
         return self
 
     @serial_blas()
     def _fit_sample(self, sample: Sample) -> list[Warning]:
         """Fit on margins that are already learned, perhaps by another estimator."""
+        notes: list[Warning] = []
+        if self._points_only and (sample.boxes is not None or sample.weights is not None):
+            sample, notes = sample.as_points(self._points_only, get_tags(self).input_tags.allow_nan)
         share_features(sample.margins, self)
         self.margins_ = sample.margins
-        return self._fit_copula(sample)
+        self._weights = sample.weights
+        self._ends = sample.boxes.to_array() if sample.boxes and sample.is_on_cube else None
+        return notes + self._fit_copula(sample)
 
     def _as_chosen(self) -> Any:
         """An unfitted copy that keeps the choices of this fit, and so the layout of `params_`."""
         return clone(self)
 
+    def _linearized(self) -> Linearization | None:
+        return None
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "copula_")
 
-    def _to_points(self, X: Table) -> Points:
+    def _read(self, X: Table) -> Array:
+        """The coded (d, n) columns of new rows."""
         check_is_fitted(self)
-        return self.margins_._to_points(read_columns(X, self, reset=False))
+        columns = read_like(X, self, self.margins_.categories_)
+        if np.isnan(columns).any() and not self._takes_gaps:
+            read_columns(columns.T, names=fitted_names(self))  # which says where the gap is
+        return columns
+
+    def _to_points(self, X: Table) -> Points:
+        columns = self._read(X)
+        return self.margins_._to_points(columns)
+
+    def _observe(self, X: Table) -> Observations:
+        check_is_fitted(self)
+        return self._to_points(X) if self._varies else self.margins_._to_boxes(self._read(X))
 
     def _restore(self, columns: Array) -> Sample:
         """The training sample, from its stored columns."""
-        points = self.margins_._to_points(columns, training=True)
-        return Sample(columns, points, self.margins_, fitted_names(self))
-
-
-class Delegating(CopulaEstimator):
-    """An estimator that wraps another, and follows it where that varies in time."""
-
-    @property
-    @abstractmethod
-    def _inner(self) -> CopulaEstimator: ...
-
-    @property
-    def _varies(self) -> bool:
-        return self._inner._varies
-
-    @property
-    def _source(self) -> Any:
-        return self._inner if self._varies else super()
-
-    def _log_densities(self, points: Points) -> Array:
-        return self._source._log_densities(points)
-
-    def _to_uniforms(self, points: Points) -> Array:
-        return self._source._to_uniforms(points)
-
-    def _from_uniforms(self, points: Points) -> Points:
-        return self._source._from_uniforms(points)
-
-    def _conditional(self, points: Points, given: int) -> Points:
-        return self._source._conditional(points, given)
-
-    def _conditional_inverse(self, points: Points, given: int) -> Points:
-        return self._source._conditional_inverse(points, given)
-
-    def _next_copula(self, points: Points) -> Copula:
-        return self._source._next_copula(points)
+        if self._ends is None:
+            observations = self.margins_._to_boxes(columns, training=self._weights is None)
+        else:
+            observations = Boxes.from_array(self._ends)
+        return Sample.of(columns, observations, self.margins_, fitted_names(self), self._weights)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from copy import deepcopy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,24 @@ from sklearn.utils.validation import check_is_fitted
 from .._fitting.parameter import Parameter
 from .._fitting.summary import Entry, LikelihoodMixin
 from .._numerics.matrices import pair_indices
+from .._numerics.points import Points
 from .._utils.random import generator
 from .._utils.threads import serial_blas
-from .._utils.typing import Array, Params
+from .._utils.typing import Array, Params, Seed
 from .._utils.validation import check_choice, check_count, fitted_names
-from ..families import Rotated, get_family
+from .._utils.weights import error_of_mean
+from ..families import ParametricFamily, Rotated, get_family
 from ..families._rotated import flips
-from ._base import CopulaEstimator
 from ._estimation.distance import DISTANCES, minimum_distance
 from ._estimation.equations import Equations
 from ._estimation.inversion import MEASURES, invert, shrink
-from ._estimation.likelihood import maximum_likelihood, trouble
+from ._estimation.likelihood import CopulaFit, maximum_likelihood, trouble
+from ._estimation.linearization import Linearization
 from ._estimation.model import Model
-from ._estimation.sandwich import errors_of, two_stage_influence, warn_if_undefined
+from ._estimation.pairwise import PairwiseLikelihood
+from ._estimation.sandwich import two_stage_influence, warn_if_undefined
 from ._sample import Sample
+from ._tabular import TableEstimator
 
 _SETTINGS = (
     "family",
@@ -36,17 +41,18 @@ _SETTINGS = (
 )
 
 
-class ParametricCopula(CopulaEstimator, LikelihoodMixin):
+class ParametricCopula(TableEstimator, LikelihoodMixin):
     """Fit one family of copulas.
 
     Parameters
     ----------
-    family : str, default="gaussian"
+    family : str or class, default="gaussian"
         In any dimension: "independence", "gaussian", "t", "clayton", "gumbel", "frank", "joe",
         "amh", "skew_t", "gh_skew_t" or "skew_normal". In up to six: "sahu_skew_t". In two: "fgm",
-        "plackett", "bb1" or "bb7".
+        "plackett", "bb1" or "bb7". Or a class, such as a `BivariateFamily` of your own.
     method : str, default="mpl"
-        - "mpl": maximum pseudo-likelihood.
+        - "mpl": maximum pseudo-likelihood. Only this method takes discrete columns, gaps and
+          fractional weights. With the first two, it sums over the pairs of columns.
         - "itau", "irho": the inversion of Kendall's tau or Spearman's rho. It averages over the
           pairs that share a parameter, and leaves the df of a t copula to the likelihood.
         - "cvm", "ks", "hellinger": the least Cramer-von Mises, Kolmogorov-Smirnov or Hellinger
@@ -71,6 +77,11 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         parameter, with mean 0 under the true `params`. Any rotation is already undone in U.
     max_iter : int, default=500
         The limit on the iterations of the search.
+    discrete : "auto", list of labels or False, default="auto"
+        The numeric columns whose ties are real: see `MarginalTransformer`. With False, tied values
+        get their average rank as if they were continuous.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds `transform` on discrete and missing values.
 
     Attributes
     ----------
@@ -80,7 +91,7 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         "theta" (and "delta"), or the (d, d) matrix "corr" (and the (d,) vector "skew", and "df"),
         before any rotation.
     loglik_ : float
-        The sum of the copula's log density over the training rows.
+        The weighted sum of `score_samples` over the training rows.
     n_parameters_ : int
         The number of estimated parameters.
     converged_ : bool
@@ -111,7 +122,7 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
 
     def __init__(
         self,
-        family: str = "gaussian",
+        family: str | type[ParametricFamily] = "gaussian",
         method: str = "mpl",
         rotation: int = 0,
         margins: Any = "empirical",
@@ -121,6 +132,8 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         fixed: Mapping[str, Any] | None = None,
         estimating_function: Callable[[Array, Params], Any] | None = None,
         max_iter: int = 500,
+        discrete: Any = "auto",
+        random_state: Seed = 0,
     ) -> None:
         self.family = family
         self.method = method
@@ -131,6 +144,12 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         self.fixed = fixed
         self.estimating_function = estimating_function
         self.max_iter = max_iter
+        self.discrete = discrete
+        self.random_state = random_state
+
+    @property
+    def _points_only(self) -> str | None:
+        return None if self.method == "mpl" else f"method={self.method!r}"
 
     def _fit_copula(self, sample: Sample) -> list[Warning]:
         check_choice("method", self.method, ("mpl", *MEASURES, *DISTANCES, "shrinkage", "z"))
@@ -143,41 +162,69 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         model = self._model()
         if not model.family._has_exact_measures and self.method in (*MEASURES, "cvm", "ks"):
             raise ValueError(f'{self.family!r} cannot be fitted by {self.method!r}. Use "mpl".')
+
         points = sample.points.reflect(self._flip)
-        features = model.family._features(points)
-        arguments = points, features, sample.labels, max_iter
         notes: list[Warning] = []
-        if self.method == "mpl":
-            model = model.narrowed(features)
-            estimate = maximum_likelihood(model, *arguments)
-        elif self.method == "z":
-            estimate = Equations(self._settings["estimating_function"], model).solve(*arguments)
-        elif self.method == "shrinkage":
-            estimate = shrink(model, features)
-        elif self.method in DISTANCES:
-            estimate = minimum_distance(model, self.method, *arguments)
+        vars(self).pop("loglik_", None)
+        if sample.boxes is None:
+            model, estimate, notes = self._fit_points(model, points, sample, max_iter)
+            self.loglik_ = float(estimate.loglik * (sample.size / points.n))
         else:
-            estimate, notes = invert(model, MEASURES[self.method], *arguments)
+            likelihood = PairwiseLikelihood.of(model, sample, self._flip)
+            model = likelihood.model
+            estimate = likelihood.maximize(max_iter)
+            if model.dim == 2:
+                self.loglik_ = likelihood.of_two_columns(estimate.copula)
         self.copula_ = Rotated(estimate.copula, self.rotation) if self.rotation else estimate.copula
         self.n_parameters_ = model.size
         self.params_ = deepcopy(estimate.copula.params)
-        self.loglik_ = float(estimate.loglik)
         self.n_iter_ = max(estimate.n_iter, 1)
         self.converged_ = estimate.converged
         return notes + trouble(model, estimate, points, max_iter)
 
+    def _fit_points(
+        self, model: Model, points: Points, sample: Sample, max_iter: int
+    ) -> tuple[Model, CopulaFit, list[Warning]]:
+        """The model with the bounds that its search had, the estimate, and any warnings."""
+        features = model.features(points, sample.weights)
+        arguments = points, features, sample.labels, max_iter
+        if self.method == "mpl":
+            model = model.narrowed(features)
+            return model, maximum_likelihood(model, *arguments), []
+        if self.method == "z":
+            equations = Equations(self._settings["estimating_function"], model)
+            return model, equations.solve(*arguments), []
+        if self.method == "shrinkage":
+            return model, shrink(model, features), []
+        if self.method in DISTANCES:
+            return model, minimum_distance(model, self.method, *arguments), []
+        return model, *invert(model, MEASURES[self.method], *arguments)
+
+    @cached_property
+    def loglik_(self) -> float:
+        """On boxes in many dimensions it costs more than the fit, so it waits until it is read."""
+        check_is_fitted(self)
+        sample = self._training_sample()
+        return sample.total(self._log_densities(sample.observations))
+
+    def _training_sample(self) -> Sample:
+        sample = self._restore(self._columns)
+        return sample if self._settings["method"] == "mpl" else sample.without_boxes()
+
     def _model(self, sample: Sample | None = None) -> Model:
         """The fitted model; given the sample, with the bounds that the search had."""
-        settings, dim = self._settings, self.n_features_in_
+        settings = self._settings
         model = Model.of(
             get_family(settings["family"]),
-            dim,
+            self.n_features_in_,
             settings["correlation"],
             settings["fixed"],
             settings["common_skew"],
         )
         if sample is None or settings["method"] != "mpl":
             return model
+        if sample.boxes is not None:
+            return PairwiseLikelihood.of(model, sample, self._flip).model
         return model.narrowed(model.family._features(sample.points.reflect(self._flip)))
 
     @property
@@ -190,7 +237,12 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
         They allow for the estimation of the margins (Theorem 5.2 of Tsukahara, 2020), and stay
         valid if the family is wrong. With `margins="uniform"`, a column that consists of its own
         scaled ranks is treated as ranks, and any other as exactly uniform. A minimum distance fit
-        is instead repeated on 100 random halves of the rows.
+        is instead repeated on 100 random halves of the rows. Discrete columns, gaps and weights are
+        allowed for; the order that unordered levels were given is taken as known.
+
+        Returns
+        -------
+        dict
         """
         check_is_fitted(self)
         result = self._standard_errors()
@@ -199,13 +251,16 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
 
     @serial_blas()
     def _standard_errors(self) -> Params:
-        sample = self._restore(self._columns)
+        sample = self._training_sample()
         model = self._model(sample)
         x = model.locate(self.params_)
         effects = self._influence(sample)
         if effects is not None:
-            return model.spread(x, errors_of(effects))
-        order, rng, found = np.lexsort(sample.columns), generator(0), []
+            return model.spread(x, error_of_mean(effects, sample.weights))
+        # Estimates from halves of the rows scatter about the full one as that does about the truth.
+        order = np.lexsort(sample.columns)
+        rng = generator(0)
+        found = []
         for _ in range(50):
             for half in np.array_split(rng.permutation(order), 2):
                 fit = ParametricCopula(**self._settings)
@@ -215,15 +270,25 @@ class ParametricCopula(CopulaEstimator, LikelihoodMixin):
 
     def _influence(self, sample: Sample | None = None) -> Array | None:
         """Each training row's effect on the estimate's coordinates, where a formula gives it."""
-        sample, method = sample or self._restore(self._columns), self._settings["method"]
+        sample = sample or self._training_sample()
+        method = self._settings["method"]
         model = self._model(sample)
         x = model.locate(self.params_)
+        if sample.boxes is not None:
+            return PairwiseLikelihood(model, sample, self._flip).influence(x)
         if method == "z" and x.size:
             equations = Equations(self._settings["estimating_function"], model)
             return equations.influence(x, sample, self._flip)
         if method in (*DISTANCES, "shrinkage"):
             return None
         return two_stage_influence(model, x, sample, self._flip, method)
+
+    def _linearized(self) -> Linearization:
+        model = self._model()
+        rotation = self._settings["rotation"]
+        return Linearization(
+            model, model.locate(self.params_), rotation, self._columns, self._influence
+        )
 
     def _parameter(self, name: str) -> Parameter:
         parameters = get_family(self._settings["family"])._parameters(self.n_features_in_)

@@ -1,105 +1,164 @@
-"""Training data on both scales, and the faults that it is checked for."""
+"""Training data on both scales: coded columns, and their points or boxes in the unit cube."""
 
-from collections import defaultdict
 from copy import copy
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from .._numerics.points import Points
+from .._numerics.boxes import Boxes, Observations
+from .._numerics.points import Points, inside
+from .._utils.tables import Categories
 from .._utils.typing import Array
 from .._utils.validation import labels_of
-from ..dependence._ranks import rank
+from .._utils.weights import are_counts, total_weight, weights_at
 from ..exceptions import DataWarning
-from ..preprocessing import MarginalTransformer
+from ..preprocessing import MarginalTransformer, UniformMargin
+from ..preprocessing._ties import tied_share
+from ._paired_rows import PairedRows
 
-# The share of a column's pairs of rows that may be tied before a fit warns.
-HEAVY_TIES = 0.01
-_GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fall in step with no period in the data
+_MOST_REPEATS = 2_000_000
 
 
 @dataclass(frozen=True)
 class Sample:
+    """`boxes` is None if every value is a point. Else `points` holds their middles, NaN at gaps.
+
+    `weights` are positive, and their total is the sample size. None stands for ones.
+    """
+
     columns: Array
     points: Points
     margins: MarginalTransformer
     names: list[Any]
     groups: Any = None
+    boxes: Boxes | None = None
+    weights: Array | None = None
 
     @classmethod
-    def learn(cls, columns: Array, margins: MarginalTransformer, names: list[Any]) -> "Sample":
-        """Fit the margins, in place."""
-        points = margins._fit(columns, names)._to_points(columns, training=True)
-        return cls(columns, points, margins, names)
+    def learn(
+        cls,
+        columns: Array,
+        margins: MarginalTransformer,
+        names: list[Any],
+        weights: Array | None = None,
+        categories: Categories | None = None,
+    ) -> Self:
+        """Fit the margins, in place. Rows without weight are left out."""
+        if weights is not None:
+            columns = np.ascontiguousarray(columns[:, weights > 0])
+            weights = weights[weights > 0]
+        margins._learn(columns, names, weights, categories)
+        observations = margins._to_boxes(columns, training=weights is None)
+        return cls.of(columns, observations, margins, names, weights)
 
-    def subset(self, rows: Array) -> "Sample":
-        """Some of the rows, with margins of their own."""
-        return self.learn(self.columns.take(rows, axis=1), copy(self.margins), self.names)
+    @classmethod
+    def of(
+        cls,
+        columns: Array,
+        observations: Observations,
+        margins: MarginalTransformer,
+        names: list[Any],
+        weights: Array | None,
+    ) -> Self:
+        if isinstance(observations, Points):
+            return cls(columns, observations, margins, names, weights=weights)
+        return cls(columns, observations.points(), margins, names, None, observations, weights)
+
+    @classmethod
+    def on_cube(cls, observations: Observations, weights: Array | None = None) -> Self:
+        """Rows that are uniform already, such as those of a vine's edge."""
+        d = observations.dim
+        margins = MarginalTransformer("uniform", discrete=False)
+        margins.n_features_in_ = d
+        margins.margins_ = [UniformMargin()] * d
+        margins.categories_ = [None] * d
+        points = observations if isinstance(observations, Points) else observations.points()
+        return cls.of(inside(points.u), observations, margins, list(range(d)), weights)
+
+    @property
+    def observations(self) -> Observations:
+        return self.points if self.boxes is None else self.boxes
 
     @property
     def labels(self) -> list[str]:
         return labels_of(self.names)
 
-    def warnings(self) -> list[Warning]:
-        checks = (self._few_rows, self._ties, self._duplicates, self._levels)
-        return [DataWarning(message) for check in checks if (message := check())]
+    @property
+    def size(self) -> float:
+        return total_weight(self.weights, self.points.n)
 
-    def _few_rows(self) -> str | None:
-        d, n = self.columns.shape
-        if n > d:
-            return None
-        return f"X has only {n} rows for {d} columns, too few to tell their dependence. Transposed?"
+    @property
+    def is_on_cube(self) -> bool:
+        """Whether the margins leave the rows as they are, so that they cannot rebuild boxes."""
+        return all(isinstance(margin, UniformMargin) for margin in self.margins.margins_)
 
-    def _ties(self) -> str | None:
-        n, heavy = self.points.n, []
-        # Sorting a long column would be a fifth of a fit, so a scattered sample screens it first.
-        screen = (np.arange(4096) * _GOLDEN % 1 * n).astype(int) if n > 20_000 else slice(None)
-        for x, label in zip(self.columns, self.labels, strict=True):
-            if _tied_share(x[screen]) > HEAVY_TIES / 4 and (share := _tied_share(x)) > HEAVY_TIES:
-                distinct = len(np.unique(x))
-                heavy.append(f"{label} ({distinct} distinct values, {share:.1%} of pairs tied)")
-        if not heavy:
-            return None
-        return (
-            f"X has heavy ties in {', '.join(heavy)}. A copula assumes continuous variables, so "
-            "estimates and standard errors may be biased. Use unrounded data if there is any."
+    @cached_property
+    def paired(self) -> PairedRows:
+        """The rows of each pair of columns, which all the candidates of a selector share."""
+        return PairedRows(Boxes.of(self.observations), self.weights)
+
+    def total(self, values: Array) -> float:
+        """The weighted sum of a value for each row."""
+        return float(values.sum() if self.weights is None else values @ self.weights)
+
+    def subset(self, rows: Array) -> "Sample":
+        """Some of the rows, with margins of their own."""
+        columns = self.columns.take(rows, axis=1)
+        weights = weights_at(self.weights, rows)
+        if self.is_on_cube:
+            return self.of(columns, self.observations[:, rows], self.margins, self.names, weights)
+        return self.learn(
+            columns, copy(self.margins), self.names, weights, self.margins.categories_
         )
 
-    def _duplicates(self) -> str | None:
-        # Columns whose first rows rank alike, or in reverse, are then compared in full.
-        head = rank(self.columns[:, :64])
-        suspects = defaultdict(list)
-        for j, ranks in enumerate(head):
-            suspects[min(ranks.tobytes(), (len(ranks) + 1 - ranks).tobytes())].append(j)
-        for group in (group for group in suspects.values() if len(group) > 1):
-            seen: dict[bytes, int] = {}
-            for j, ranks in zip(group, rank(self.columns[group]), strict=True):
-                first = seen.setdefault(min(ranks.tobytes(), (len(ranks) + 1 - ranks).tobytes()), j)
-                if first != j:
-                    return (
-                        f"{self.labels[first]} and {self.labels[j]} are perfectly dependent: one "
-                        "is a duplicate or a monotone function of the other. Drop one of them."
-                    )
-        return None
+    def held_out(self, rows: Array, margins: MarginalTransformer) -> Observations:
+        """Other rows, under the margins of a subset."""
+        if self.is_on_cube:
+            return self.observations[:, rows]
+        return margins._to_boxes(self.columns.take(rows, axis=1))
 
-    def _levels(self) -> str | None:
-        head = self.points.u[:, :2000]
-        steps = np.diff(head, axis=1)
-        is_sorted = (steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)
-        if head.shape[1] < 100 or is_sorted.any():
-            return None
-        persistent = np.flatnonzero((steps**2).mean(axis=1) < 0.1 * head.var(axis=1))
-        if persistent.size == 0:
-            return None
-        return (
-            f"Successive rows of {', '.join(self.labels[j] for j in persistent)} have an "
-            "autocorrelation above 0.95, as prices or other levels do. A copula needs independent "
-            "rows: use returns or residuals."
+    def as_points(self, who: str, gaps: bool = False) -> tuple["Sample", list[Warning]]:
+        """For a method that knows only points, and perhaps gaps. Ties get their middles."""
+        remedy = 'ParametricCopula with method="mpl", CopulaSelector and VineCopula can.'
+        if self.weights is not None:
+            if not are_counts(self.weights) or self.size > _MOST_REPEATS:
+                raise ValueError(
+                    f"{who} cannot take sample_weight, unless it counts at most {_MOST_REPEATS:,} "
+                    f"repeated rows. {remedy}"
+                )
+            rows = np.repeat(np.arange(self.points.n), self.weights.astype(np.intp))
+            columns = self.columns.take(rows, axis=1)
+            repeated = self.of(columns, self.observations[:, rows], self.margins, self.names, None)
+            return repeated.as_points(who, gaps)
+        if self.boxes is None:
+            return self, []
+        missing = self.boxes.is_missing
+        if missing.any() and not gaps:
+            j, row = np.argwhere(missing)[0]
+            raise ValueError(
+                f"X has a missing value (NaN) in {self.labels[j]}, first at row {row}, which {who} "
+                f"cannot take. {remedy}"
+            )
+        for label, levels in zip(self.labels, self.margins.categories_, strict=True):
+            if levels is not None:
+                raise ValueError(f"{who} cannot take the categories in {label}. {remedy}")
+        tied = np.flatnonzero((~self.boxes.is_point & ~missing).any(axis=1))
+        if tied.size == 0:
+            return self.without_boxes(), []
+        message = (
+            f"X has heavy ties in {', '.join(map(self.describe_ties, tied))}. {who} cannot allow "
+            f"for them, so its estimates may be biased. {remedy}"
         )
+        return self.without_boxes(), [DataWarning(message)]
 
+    def without_boxes(self) -> "Sample":
+        if self.boxes is None or self.is_on_cube:
+            return replace(self, boxes=None)
+        return replace(self, boxes=None, points=self.margins._to_points(self.columns))
 
-def _tied_share(x: Array) -> float:
-    values, n = np.sort(x), len(x)
-    sizes = np.diff(np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]])))
-    return (sizes * (sizes - 1.0)).sum() / (n * (n - 1))
+    def describe_ties(self, j: int) -> str:
+        x = self.columns[j, ~np.isnan(self.columns[j])]
+        counts = f"{len(np.unique(x))} distinct values, {tied_share(x):.1%} of pairs tied"
+        return f"{self.labels[j]} ({counts})"

@@ -1,7 +1,7 @@
 """Choose among copulas."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,18 +10,20 @@ from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._fitting.summary import aic, bic
-from .._numerics.points import Points
 from .._utils.parallel import progress, run_tasks
 from .._utils.random import generator
 from .._utils.typing import Params, Seed, Table
 from .._utils.validation import check_choice
+from .._utils.weights import check_weights, weights_at
 from ..families import get_family
 from ..families._rotated import ROTATIONS
-from ._base import CopulaEstimator, Delegating
+from ._base import CopulaEstimator
+from ._estimation.linearization import Linearization
 from ._parametric import ParametricCopula
 from ._sample import Sample
+from ._tabular import Delegating, TableEstimator
 from ._tail_target import TailTarget
+from ._trial import Fold, try_candidate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,9 +40,9 @@ class CopulaSelector(Delegating):
     Parameters
     ----------
     families : list, optional
-        Each item is a family's name, a (name, rotation) pair, or a copula estimator, whose own
-        `margins` give way to the selector's. By default: independence, Gaussian, t, Clayton,
-        Gumbel, Frank and Joe.
+        Each item is a family's name or class, a (family, rotation) pair, or a copula estimator,
+        whose own `margins` give way to the selector's. By default: independence, Gaussian, t,
+        Clayton, Gumbel, Frank and Joe.
     criterion : {"aic", "bic", "cv", "tail"}, default="aic"
         "cv" is the mean log density of held-out rows, with the margins learned in each fold.
         "tail" is the root mean square gap to the sample's tail dependence at `level`.
@@ -58,11 +60,14 @@ class CopulaSelector(Delegating):
     tail : {"both", "lower", "upper"}, default="both"
         For criterion="tail".
     random_state : int, RandomState or None, default=0
-        Shuffles the folds.
+        Shuffles the folds, and seeds `transform` on discrete and missing values.
     n_jobs : int, optional
         Candidates fitted at once, under joblib.
     verbose : bool, default=False
         Show a progress bar.
+    discrete : "auto", list of labels or False, default="auto"
+        The numeric columns whose ties are real: see `MarginalTransformer`. With False, tied values
+        get their average rank as if they were continuous.
 
     Attributes
     ----------
@@ -100,6 +105,7 @@ class CopulaSelector(Delegating):
         random_state: Seed = 0,
         n_jobs: int | None = None,
         verbose: bool = False,
+        discrete: Any = "auto",
     ) -> None:
         self.families = families
         self.criterion = criterion
@@ -111,28 +117,45 @@ class CopulaSelector(Delegating):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.discrete = discrete
 
-    def fit(self, X: Table, y: None = None, groups: Any = None) -> Self:
+    def fit(  # type: ignore[override]
+        self, X: Table, y: None = None, groups: Any = None, sample_weight: Any = None
+    ) -> Self:
         """Fit every candidate and keep the best.
 
         Parameters
         ----------
         X : array-like of shape (n, d)
+            As in `ParametricCopula.fit`.
         y : ignored
         groups : array-like of shape (n,), optional
             For a `cv` splitter that needs them.
+        sample_weight : array-like of shape (n,), optional
+            Whole weights count repeated rows. Any others say how much each row matters.
+
+        Returns
+        -------
+        self
         """
-        return self._fit_and_warn(replace(self._learn_margins(X), groups=groups))
+        sample = self._learn_margins(X, sample_weight)
+        if groups is not None and sample_weight is not None:
+            groups = np.asarray(groups)[check_weights(sample_weight, len(groups)) != 0]
+        return self._fit_and_warn(replace(sample, groups=groups))
+
+    @property
+    def _points_only(self) -> str | None:
+        return 'criterion="tail"' if self.criterion == "tail" else None
 
     def _fit_copula(self, sample: Sample) -> list[Warning]:
         check_choice("criterion", self.criterion, _CRITERIA)
-        candidates = self._candidates(sample.points)
+        candidates = self._candidates(sample)
         folds = self._folds(sample) if self.criterion == "cv" else None
         by_tail = self.criterion == "tail"
         target = TailTarget.of(sample.points, self.level, self.tail) if by_tail else None
         tasks = [(candidate, sample, folds, target) for candidate in candidates]
         with progress(len(tasks), "Fitting copulas", self.verbose) as done:
-            trials = run_tasks(_try, tasks, self.n_jobs, done, prefer="processes")
+            trials = run_tasks(try_candidate, tasks, self.n_jobs, done, prefer="processes")
         column, sign = _CRITERIA[self.criterion]
         order = np.argsort(
             [sign * trial.row.get(column, np.nan) for trial in trials], kind="stable"
@@ -152,9 +175,11 @@ class CopulaSelector(Delegating):
             ]
         return best.notes
 
-    def _candidates(self, points: Points) -> list[CopulaEstimator]:
-        dim, chosen = points.dim, self._rotations(points)
+    def _candidates(self, sample: Sample) -> list[CopulaEstimator]:
+        dim = sample.points.dim
+        chosen = self._rotations(sample)
         families = DEFAULT_FAMILIES if self.families is None else self.families
+        families = [families] if isinstance(families, type) else families
         if not isinstance(families, Sequence | np.ndarray) or len(families) == 0:
             raise ValueError(f"families must be a list with at least one item; got {families!r}.")
         candidates = []
@@ -177,21 +202,22 @@ class CopulaSelector(Delegating):
                 candidates.append(ParametricCopula(name, rotation=rotation))
         for candidate in candidates:
             candidate.margins = clone(self.margins, safe=False)
+            if isinstance(candidate, TableEstimator):
+                candidate.set_params(discrete=self.discrete, random_state=self.random_state)
         return candidates
 
-    def _rotations(self, points: Points) -> tuple[int, ...] | None:
+    def _rotations(self, sample: Sample) -> tuple[int, ...] | None:
         if self.rotations is None:
             return None
         if isinstance(self.rotations, str) and self.rotations == "by_sign":
-            negative = points.dim == 2 and np.cov(points.u)[0, 1] < 0
-            return (90, 270) if negative else (0, 180)
+            return (90, 270) if sample.points.dim == 2 and _is_negative(sample) else (0, 180)
         if not (np.ndim(self.rotations) == 1 and len(self.rotations)):
             raise ValueError(
                 f'rotations must be "by_sign" or a list such as [0, 180]; got {self.rotations!r}.'
             )
         return tuple(np.asarray(self.rotations).tolist())
 
-    def _folds(self, sample: Sample) -> list[tuple[Sample, Points]]:
+    def _folds(self, sample: Sample) -> list[Fold]:
         from sklearn.model_selection import KFold, check_cv
 
         cv = self.cv
@@ -201,7 +227,8 @@ class CopulaSelector(Delegating):
         folds = []
         for train, test in check_cv(cv).split(sample.columns.T, groups=sample.groups):
             part = sample.subset(train)
-            folds.append((part, part.margins._to_points(sample.columns.take(test, axis=1))))
+            held_out = sample.held_out(test, part.margins)
+            folds.append(Fold(part, held_out, weights_at(sample.weights, test)))
         return folds
 
     @property
@@ -250,50 +277,16 @@ class CopulaSelector(Delegating):
     def _as_chosen(self) -> Any:
         return self._best._as_chosen()
 
+    def _linearized(self) -> Linearization | None:
+        return self._best._linearized()
+
     @property
     def _best(self) -> Any:
         check_is_fitted(self)
         return self.best_estimator_
 
 
-@dataclass(frozen=True)
-class _Trial:
-    estimator: CopulaEstimator | None
-    row: dict[str, Any]
-    notes: list[Warning]
-
-
-def _try(
-    candidate: Any,
-    sample: Sample,
-    folds: list[tuple[Sample, Points]] | None,
-    target: TailTarget | None,
-) -> _Trial:
-    row: dict[str, Any] = {
-        "family": getattr(candidate, "family", None) or repr(candidate),
-        "rotation": getattr(candidate, "rotation", 0),
-    }
-    if getattr(candidate, "common_skew", False):
-        row["family"] += " (common skew)"
-    try:
-        notes = candidate._fit_sample(sample)
-        k, loglik = (
-            getattr(candidate, "n_parameters_", np.nan),
-            getattr(candidate, "loglik_", np.nan),
-        )
-        row |= {"n_parameters": k, "loglik": loglik}
-        row |= {"aic": aic(loglik, k), "bic": bic(loglik, k, sample.points.n)}
-        if folds is not None:
-            held_out = [_held_out(clone(candidate), *fold) for fold in folds]
-            row["cv_score"] = float(np.concatenate(held_out).mean())
-        if target is not None:
-            row["tail_gap"] = target.distance(candidate.copula_)
-    except ValueError as error:
-        return _Trial(None, row | {"note": str(error)}, [])
-    row |= {"params": getattr(candidate, "params_", {}), "note": " ".join(map(str, notes))}
-    return _Trial(candidate, row, notes)
-
-
-def _held_out(estimator: CopulaEstimator, train: Sample, test: Points) -> Any:
-    estimator._fit_sample(train)
-    return estimator._log_densities(test)
+def _is_negative(sample: Sample) -> bool:
+    if sample.boxes is None:
+        return np.cov(sample.points.u, aweights=sample.weights)[0, 1] < 0
+    return sample.paired.association[0, 1] < 0

@@ -1,5 +1,8 @@
 """Kendall's and Spearman's rank correlation matrices."""
 
+from itertools import combinations_with_replacement
+from typing import Any
+
 import numpy as np
 
 from .._cython.kendall import concordance
@@ -8,15 +11,19 @@ from .._numerics.matrices import to_correlation
 from .._utils.chunks import chunks
 from .._utils.typing import Array, Table
 from .._utils.validation import check_varying, column_labels, read_columns
-from ._ranks import inverse_permutation, rank, tie_groups
+from .._utils.weights import check_weights
+from ._dominance import sum_below
+from ._ranks import inverse_permutation, rank, tie_groups, weighted_ranks
 
 
-def kendall_tau(X: Table) -> Array:
+def kendall_tau(X: Table, *, sample_weight: Any = None) -> Array:
     """Kendall's tau-b between all pairs of columns, in O(n log n) time for each pair.
 
     Parameters
     ----------
     X : array-like of shape (n, d)
+    sample_weight : array-like of shape (n,), optional
+        Whole weights give what repeated rows would.
 
     Returns
     -------
@@ -29,15 +36,17 @@ def kendall_tau(X: Table) -> Array:
     array([[1.   , 0.667],
            [0.667, 1.   ]])
     """
-    return tau_matrix(_read(X))
+    return tau_matrix(*_read(X, sample_weight))
 
 
-def spearman_rho(X: Table) -> Array:
+def spearman_rho(X: Table, *, sample_weight: Any = None) -> Array:
     """Spearman's rho between all pairs of columns: the correlation of their average ranks.
 
     Parameters
     ----------
     X : array-like of shape (n, d)
+    sample_weight : array-like of shape (n,), optional
+        Whole weights give what repeated rows would.
 
     Returns
     -------
@@ -50,13 +59,15 @@ def spearman_rho(X: Table) -> Array:
     array([[1. , 0.8],
            [0.8, 1. ]])
     """
-    return rho_matrix(_read(X))
+    return rho_matrix(*_read(X, sample_weight))
 
 
-def _read(X: Table) -> Array:
+def _read(X: Table, sample_weight: Any) -> tuple[Array, Array | None]:
     columns = read_columns(X, min_rows=2)
-    check_varying(columns, column_labels(X, len(columns)))
-    return columns
+    weights = check_weights(sample_weight, columns.shape[1])
+    counted = columns if weights is None else columns[:, weights > 0]
+    check_varying(counted, column_labels(X, len(columns)))
+    return columns, weights
 
 
 def concordance_matrix(columns: Array) -> Array:
@@ -66,6 +77,7 @@ def concordance_matrix(columns: Array) -> Array:
     untied = below.sum(axis=1, dtype=np.int64)
     tied = (untied < n * (n - 1) // 2).view(np.uint8)
     slot = inverse_permutation(order) if tied.any() else below
+    # Each pair of columns is one task of the kernel.
     first, second = map(np.ascontiguousarray, np.triu_indices(d, 1))
     result = np.diag(untied.astype(float))
     for part in chunks(len(first), n, budget=2**26):
@@ -74,12 +86,28 @@ def concordance_matrix(columns: Array) -> Array:
     return result
 
 
-def tau_matrix(columns: Array) -> Array:
-    return to_correlation(concordance_matrix(columns))
+def _weighted_concordance(pair: Array, weights: Array) -> float:
+    """The weight of the concordant pairs of rows less that of the discordant. Ties cancel."""
+    mirrored = pair * np.array([[1], [-1]])
+    below, beside = (sum_below(each, each, weights[:, None])[:, 0] for each in (pair, mirrored))
+    return weights @ (below - beside)
 
 
-def rho_matrix(columns: Array) -> Array:
-    return pearson_matrix(rank(columns))
+def tau_matrix(columns: Array, weights: Array | None = None) -> Array:
+    if weights is None:
+        return to_correlation(concordance_matrix(columns))
+    weights = weights / weights.max()
+    products = np.empty((len(columns), len(columns)))
+    for i, j in combinations_with_replacement(range(len(columns)), 2):
+        products[i, j] = products[j, i] = _weighted_concordance(columns[[i, j]], weights)
+    return to_correlation(products)
+
+
+def rho_matrix(columns: Array, weights: Array | None = None) -> Array:
+    if weights is None:
+        return pearson_matrix(rank(columns))
+    ranks = np.array([weighted_ranks(x, weights) for x in columns])
+    return to_correlation(gram((ranks - 0.5) * np.sqrt(weights / weights.max())))
 
 
 def pearson_matrix(columns: Array) -> Array:

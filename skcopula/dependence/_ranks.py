@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._cython import sorting
+from .._numerics.boxes import End
 from .._utils.chunks import chunks
 from .._utils.random import generator
 from .._utils.typing import Array, Seed, Table
@@ -67,16 +68,28 @@ def inverse_permutation(order: Array) -> Array:
     return slots
 
 
-def rank_correction(u: Array, slopes: Array) -> Array:
-    """mean over k of slopes[:, k] (1{u[i] <= u[k]} - u[k]) for each i, with ties counting half.
+def rank_correction(
+    x: Array, slopes: Array, weights: Array | None = None, end: End = "middle"
+) -> Array:
+    """For each i, the mean over k of slopes[:, k] (1{x[i] <= x[k]} - F(x[k])).
 
     This is the term that ranks add to a score in Theorem 5.2 of Tsukahara (2020). Cumulative sums
-    in rank order give it in linear memory.
+    in rank order give it in linear memory. A tie counts towards the upper end of its interval, not
+    towards the lower, and by half towards the middle.
     """
-    (order,), (below,), (upto,) = tie_groups(u[None])
-    sums = np.zeros((len(slopes), len(u) + 1))
+    (order,), (below,), (upto,) = tie_groups(x[None])
+    if weights is not None:
+        slopes = slopes * (weights / weights.mean())
+    sums = np.zeros((len(slopes), len(x) + 1))
     np.cumsum(slopes.take(order, axis=1), axis=1, out=sums[:, 1:])
-    result = sums.take(below, axis=1)
-    result += sums.take(upto, axis=1)
-    result *= -0.5 / len(u)
-    return result + (slopes * (1 - u)).mean(axis=1, keepdims=True)
+    result = sums.take(upto if end == "lower" else below, axis=1)
+    result += sums.take(below if end == "upper" else upto, axis=1)
+    result *= -0.5 / len(x)
+    return result - np.average(result, axis=1, weights=weights, keepdims=True)
+
+
+def weighted_ranks(x: Array, weights: Array) -> Array:
+    """The weight below each value plus half the weight at it, as a share of the total."""
+    (order,), (below,), (upto,) = tie_groups(x[None])
+    totals = np.append(0, np.cumsum(weights[order]))
+    return (totals[below] + totals[upto]) / (2 * totals[-1])

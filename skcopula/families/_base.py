@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from .._numerics.boxes import Boxes
 from .._numerics.logspace import quiet
 from .._numerics.points import TINY, Points, inside, with_exact_ends
 from .._numerics.quadrature import NODES, SQUARE_NODES, SQUARE_WEIGHTS, WEIGHTS
@@ -25,6 +26,11 @@ from .._utils.validation import (
 )
 from ..dependence._dominance import count_below
 from ..dependence._ranks import rank
+from ._boxes import sequential
+from ._boxes.chains import PairChain
+from ._boxes.pairs import PairBoxes
+from ._boxes.reweighting import Reweighting
+from ._boxes.sequential import PATHS, ChainMaker
 from ._metropolis import by_metropolis
 
 MAX_REFLECTED = 16
@@ -41,6 +47,26 @@ class Copula(Immutable, ABC):
     ----------
     dim : int
         The number of variables.
+
+    Notes
+    -----
+    Inside the library, this is the contract of a copula on points. `Points` are (dim, n), already
+    validated, and carry u with 1 - u. A family supplies:
+
+    - `_cdf`, `_logpdf`: (n,) values.
+    - `_rosenblatt`, `_inverse_rosenblatt`: (dim, n) points, which keep both tails.
+    - `_pair(first, second)`: the copula of two of its variables.
+
+    It gets for free, and may override where it knows better:
+
+    - `_orthant`: the cdf on the closed cube, with any variables reflected. `_has_quick_cdf` says
+      whether it costs microseconds.
+    - `_log_boxes`: the log-likelihood of `Boxes`. `_log_partial` and `_log_partial_at_hazards` are
+      its bivariate case for intervals that start at 0, which is censoring.
+    - `_sample_given`, `_draw_within`: draws given some values, or given a box for each.
+    - `_apply`: any of these in chunks, with floating-point warnings off.
+
+    An Archimedean copula also offers its generator: `_log_phi`, `_psi` and `_log_derivative`.
     """
 
     dim: int
@@ -96,6 +122,48 @@ class Copula(Immutable, ABC):
         w = Points.stack([head.broadcast(n), free])
         return copula._apply(copula._inverse_rosenblatt, w)[np.argsort(order)]
 
+    def _log_boxes(self, boxes: Boxes) -> Array:
+        """The log of each box's likelihood, relative to independence."""
+        if self.dim == 2:
+            return PairBoxes(boxes).log_likelihoods(self)
+        result = np.empty(boxes.n)
+        plain = boxes.is_point.all(axis=0)
+        if plain.any():
+            result[plain] = self._logpdf(boxes[:, plain].at(0.5).off_boundary())
+        if not plain.all():
+            others = boxes[:, ~plain]
+            distinct, inverse = others.distinct()
+            result[~plain] = self._integrate(others[:, distinct])[inverse]
+        return result
+
+    def _integrate(self, boxes: Boxes) -> Array:
+        """`_log_boxes` in more than two dimensions, for boxes that are not points."""
+        if self._chain is None:
+            return self._reweighting.log_likelihoods(boxes)
+        return sequential.log_likelihoods(self._chain, boxes)
+
+    def _draw_within(self, boxes: Boxes, rng: np.random.Generator) -> Points:
+        """One draw from the copula's law within each box."""
+        if self._chain is None:
+            return sequential.draw_within(self._reweighting.paths_through, boxes, 4 * PATHS, rng)
+        # With one interval at most, every path of a row has the same weight.
+        exact = (~boxes.is_point & ~boxes.is_missing).sum(axis=0).max() <= 1
+        propose = partial(sequential.paths_through, self._chain)
+        return sequential.draw_within(propose, boxes, 1 if exact else PATHS, rng)
+
+    @property
+    def _chain(self) -> ChainMaker | None:
+        """The conditional laws of the variables in any order, if they are known."""
+        return partial(PairChain, self) if self.dim == 2 else None
+
+    @cached_property
+    def _reweighting(self) -> Reweighting:
+        return Reweighting.of(self._logpdf, Points.of(self.rvs(4096, 0, qmc=True).T))
+
+    def _corner_cdf(self, points: Points) -> Array:
+        """The cdf inside the square. It may lose digits where it is far below independence's."""
+        return self._orthant(points)
+
     @cached_property
     def _reference_draws(self) -> Array:
         """Seeded quasi-random points, with their margins made exactly uniform."""
@@ -114,7 +182,9 @@ class Copula(Immutable, ABC):
                 f"The cdf of a copula rotated by 180 sums 2**dim terms, so dim is limited to "
                 f"{MAX_REFLECTED}; got {self.dim}. Estimate it from `rvs` instead."
             )
-        corner, total = points.reflect(flip), np.zeros(points.n)
+        # Inclusion and exclusion: P(U > a, V <= v) = C(1, v) - C(a, v), for each reflection.
+        corner = points.reflect(flip)
+        total = np.zeros(points.n)
         for choice in itertools.product(*([False, True] if f else [False] for f in flip)):
             dropped = np.array(choice)[:, None]
             term = Points(np.where(dropped, 1.0, corner.u), np.where(dropped, 0.0, corner.ubar))
@@ -141,6 +211,7 @@ class Copula(Immutable, ABC):
         return 0.0
 
     def _tau(self) -> float:
+        # tau = 4 E[C(U, V)] - 1 and rho = 12 Cov(U, V), over independent uniforms.
         cdf = self._orthant(self._inverse_rosenblatt(SQUARE_NODES))
         return float(4 * (SQUARE_WEIGHTS * cdf).sum() - 1)
 
@@ -167,7 +238,8 @@ class Copula(Immutable, ABC):
         With `qmc` they come from a scrambled Sobol' sequence, so averages over them converge
         faster, most of all when n is a power of 2.
         """
-        n, rng = check_count("n", n, 0), generator(random_state)
+        n = check_count("n", n, 0)
+        rng = generator(random_state)
         if qmc:
             return inside(self._sample(n, rng, True)).T
         result = np.empty((self.dim, n))
@@ -286,7 +358,8 @@ class Copula(Immutable, ABC):
     def _pairwise(self, measure: Callable[["Copula"], float]) -> Any:
         if self.dim == 2:
             return float(measure(self))
-        measure_once, result = cache(measure), np.eye(self.dim)
+        measure_once = cache(measure)
+        result = np.eye(self.dim)
         for i, j in itertools.combinations(range(self.dim), 2):
             result[i, j] = result[j, i] = measure_once(self._pair(i, j))
         return result

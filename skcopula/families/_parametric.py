@@ -21,7 +21,30 @@ Derivatives = dict[str, Array]
 
 
 class ParametricFamily(Copula, metaclass=StoredClass):
-    """A copula indexed by a few parameters, which `ParametricCopula` can estimate."""
+    """A copula indexed by a few parameters, which `ParametricCopula` can estimate.
+
+    To write a family of your own, subclass `BivariateFamily` or `ArchimedeanFamily`.
+
+    Notes
+    -----
+    Inside the library, this is the contract of a fittable family. It supplies:
+
+    - `_parameters(dim)`: each `Parameter`, with its range and the scale of its search.
+    - `_features(points)`: what the density needs of (dim, n) points, computed once for a fit.
+    - `_log_density(features)`: (1 + p, n), the log density and its derivatives.
+    - `_near_tau(tau)`: rough parameters, as a start.
+
+    It gets for free, and may override:
+
+    - `_check_dim`, `_build`: a member, from a dict of parameters.
+    - `_values`, `_scores`, `_loglik`: each point's log density, its derivatives, and their sums.
+    - `_guess`, `_parameters_given`: the start and the bounds of a search on some points.
+    - `_to_search`, `_from_search`, `_pull_to_search`: coordinates in which all values are valid.
+    - `_closest`: the member with a given tau or rho.
+    - `_distinct_rotations`: those that a selector should try.
+    - `_has_quick_density`: if not, a search spends more on each step to take fewer.
+    - `_has_exact_measures`: whether tau, rho and the cdf are smooth enough to fit by.
+    """
 
     _bivariate: ClassVar[bool] = False
     _has_quick_density: ClassVar[bool] = True
@@ -146,9 +169,9 @@ class ParametricFamily(Copula, metaclass=StoredClass):
         target = check_between(measure, target, -1, 1)
         params, reached = cls._closest(measure, target, dim, others)
         if abs(reached - target) > 1e-9:
-            hint = " For negative dependence, use a rotation of 90 or 270." * (
-                target < 0 <= reached
-            )
+            hint = ""
+            if target < 0 <= reached:
+                hint = " For negative dependence, use a rotation of 90 or 270."
             raise ValueError(
                 f"{cls.__name__} with dim={dim} cannot have {measure}={target:g}: the nearest is "
                 f"{reached:.6g}.{hint}"

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._numerics.boxes import Boxes
 from .._numerics.points import Points
 from .._utils.typing import Array
 from .._utils.validation import check_choice
@@ -77,6 +78,24 @@ class Rotated(Copula):
     ) -> Points:
         draws = self.base._sample_given(known, values.reflect(self._flip[known]), n, rng, qmc)
         return draws.reflect(self._flip)
+
+    def _log_boxes(self, boxes: Boxes) -> Array:
+        return self.base._log_boxes(boxes.reflect(self._flip))
+
+    def _draw_within(self, boxes: Boxes, rng: np.random.Generator) -> Points:
+        return self.base._draw_within(boxes.reflect(self._flip), rng).reflect(self._flip)
+
+    def _corner_cdf(self, points: Points) -> Array:
+        values = self.base._corner_cdf(points.reflect(self._flip))
+        # Reflect one variable at a time: P(U > a, V <= v) = v - C(a, v).
+        other = points.reflect(self._flip).u[1]
+        values = other - values if self._flip[0] else values
+        values = points.u[0] - values if self._flip[1] else values
+        # The differences have an absolute error, which would swamp a small result.
+        small = points.u.prod(axis=0) < 1e-4
+        if small.any():
+            values[small] = self._orthant(points[:, small])
+        return values
 
     def _pair(self, first: int, second: int) -> Copula:
         flip = self._flip[[first, second]]

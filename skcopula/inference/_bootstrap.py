@@ -15,7 +15,6 @@ from .._utils.parallel import run_tasks
 from .._utils.typing import Array, Seed, Table
 from .._utils.validation import check_between, check_choice, share_features
 from .._utils.warning_capture import collect_warnings
-from ..copula import ParametricCopula
 from ..copula._base import CopulaEstimator
 from ..copula._sample import Sample
 from ..families import Copula, EmpiricalBeta
@@ -252,13 +251,13 @@ class _Target:
 
     def effects(self, most: int, resampling: Resampling) -> Array:
         """(values, rows): the statistic's error is about the mean of these over the rows."""
-        fitted = getattr(self.fitted, "best_estimator_", self.fitted)
-        if isinstance(fitted, ParametricCopula) and fitted.n_parameters_:
-            influence, model = fitted._influence(), fitted._model()
+        linear = self.fitted._linearized() if isinstance(self.fitted, CopulaEstimator) else None
+        if linear is not None and linear.x.size:
+            influence = linear.effects()
             if influence is not None and np.isfinite(influence).all():
-                x = model.locate(fitted.params_)
-                slopes = jacobian(lambda at: self._flatten(model.copula(at).params), x, 1e-7)
-                return slopes @ influence[:, np.lexsort(fitted._columns[::-1])]
+                copula = linear.model.copula
+                slopes = jacobian(lambda at: self._flatten(copula(at).params), linear.x, 1e-7)
+                return slopes @ influence[:, np.lexsort(linear.columns[::-1])]
         groups = min(self.data.n, most)
         labels = resampling.rng.permutation(self.data.n) % groups
         tasks = ((self.data.columns[:, labels != k],) for k in range(groups))

@@ -12,11 +12,10 @@ from .._utils.random import generator
 from .._utils.threads import serial_blas
 from .._utils.typing import Array, Seed, Table
 from .._utils.validation import check_choice
-from ..copula import ParametricCopula
 from ..copula._estimation.sandwich import central_steps
 from ..dependence._dominance import count_below, count_below_each
 from ..exceptions import DataWarning
-from ..families import Copula, Rotated
+from ..families import Copula
 from ._process import EmpiricalProcess, batch_size, multipliers
 from ._ranked import Ranked, draw, rank_each
 from ._refitting import check_static, on_ranks, refit, sample_of
@@ -149,22 +148,22 @@ class _Perturbed:
         self.process = EmpiricalProcess(points, points)
         self.influence, self.slopes = np.empty((0, fit.data.n)), np.empty((fit.data.n, 0))
         if fit.fitted is not None:
-            self._linearize(getattr(fit.fitted, "best_estimator_", fit.fitted), points)
+            self._linearize(fit.fitted, points)
 
     def _linearize(self, fitted: Any, points: Array) -> None:
-        influence = fitted._influence() if isinstance(fitted, ParametricCopula) else None
+        linear = fitted._linearized()
+        influence = None if linear is None else linear.effects()
         if influence is None:
             raise ValueError(f'{fitted!r} has no first-order expansion. Use method="parametric".')
-        model = fitted._model()
-        x, regular = model.locate(fitted.params_), np.isfinite(influence).all(axis=1)
+        model, x = linear.model, linear.x
+        regular = np.isfinite(influence).all(axis=1)
         if not regular.any():
             return  # a parameter on a bound counts as known
 
         def cdf(free: Array) -> Array:
             at = x.copy()
             at[regular] = free
-            copula = Rotated(model.copula(at), fitted.rotation)
-            return model_cdf(copula, points, generator(0))
+            return model_cdf(linear.copula(at), points, generator(0))
 
         # A simulated cdf moves in jumps, so it needs steps of the size of the estimate's error.
         errors = influence[regular].std(axis=1) / np.sqrt(influence.shape[1])

@@ -12,7 +12,8 @@ from .._utils.typing import Array
 from ..copula import CopulaDensity, ParametricCopula
 from ..copula._base import CopulaEstimator
 from ..copula._sample import Sample
-from ..families import Copula, Rotated
+from ..families import Copula
+from ..families._rotated import flips
 from ..preprocessing import MarginalTransformer
 
 
@@ -25,7 +26,9 @@ def on_ranks(estimator: Any) -> CopulaEstimator:
             'Give a copula estimator, such as ParametricCopula("gumbel"), or a copula, such as '
             f"Gumbel(2). Filter a time series first, and pass its residuals. Got {estimator!r}."
         )
-    return clone(estimator).set_params(margins="uniform")
+    # The tests keep the sample's pattern of ties in every resample, and fit to average ranks.
+    ties = {"discrete": False} if hasattr(estimator, "discrete") else {}
+    return clone(estimator).set_params(margins="uniform", **ties)
 
 
 def check_static(fitted: Any) -> None:
@@ -37,7 +40,7 @@ def check_static(fitted: Any) -> None:
 
 
 def sample_of(u: Array, names: list[Any]) -> Sample:
-    margins = MarginalTransformer("uniform")
+    margins = MarginalTransformer("uniform", discrete=False)
     margins.n_features_in_ = len(u)
     return Sample.learn(np.ascontiguousarray(u), margins, names)
 
@@ -59,16 +62,21 @@ def _along_a_line(fitted: ParametricCopula, samples: Array) -> dict[int, Copula]
 
     A sample whose maximum that does not pin down is left out.
     """
-    model, (d, count, n) = fitted._model(), samples.shape
+    linear = fitted._linearized()
+    model = linear.model
+    d, count, n = samples.shape
     if model.size != 1:
         return {}
-    features = model.family._features(Points.of(samples.reshape(d, -1)).reflect(fitted._flip))
+    features = model.family._features(
+        Points.of(samples.reshape(d, -1)).reflect(flips(linear.rotation, d))
+    )
 
     def scores(x: float) -> Array:
         at = np.array([x])
         return model.pull_back(at, model.copula(at)._scores(features)).reshape(count, n)
 
-    center, (low, high) = model.locate(fitted.params_)[0], model.bounds[0]
+    center = linear.x[0]
+    low, high = model.bounds[0]
     reach = 5 / np.sqrt(n * scores(center).var())
     if not 0 < reach < 4:
         return {}
@@ -86,7 +94,4 @@ def _along_a_line(fitted: ParametricCopula, samples: Array) -> dict[int, Copula]
     for step in 0.5 ** np.arange(1, 32):
         t += np.where(chebyshev.chebval(t, series, tensor=False) > 0, step, -step)
     roots = left + (right - left) * (t + 1) / 2
-    copulas = {
-        int(k): model.copula(roots[k, None]) for k in np.flatnonzero(smooth & single & inside)
-    }
-    return {k: Rotated(c, fitted.rotation) if fitted.rotation else c for k, c in copulas.items()}
+    return {int(k): linear.copula(roots[k, None]) for k in np.flatnonzero(smooth & single & inside)}

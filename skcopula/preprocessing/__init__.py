@@ -1,13 +1,17 @@
 """Margins: from data to the unit cube and back."""
 
 from .._utils.persistence import publish
+from ._discrete import DiscreteMargin, InflatedMargin
+from ._empirical import EmpiricalMargin, UniformMargin
 from ._kernel import KernelMargin
-from ._margin import EmpiricalMargin, Margin, UniformMargin
+from ._margin import Margin
 from ._parametric import ParametricMargin
 from ._transformer import MarginalTransformer
 
 __all__ = [
+    "DiscreteMargin",
     "EmpiricalMargin",
+    "InflatedMargin",
     "KernelMargin",
     "Margin",
     "MarginalTransformer",

@@ -1,19 +1,38 @@
-"""The interface of a fitted margin, and the two margins that need no model."""
+"""The interface of a fitted margin."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from .._numerics.points import Points
+from .._numerics.boxes import Boxes, End
+from .._numerics.points import TINY, Points
 from .._utils.persistence import Immutable
 from .._utils.typing import Array
-from ..dependence._ranks import rank, rank_correction, tie_groups
+from ..dependence._ranks import rank_correction
 
 
 class Margin(Immutable, ABC):
-    """The fitted law of one column, as held in `MarginalTransformer.margins_`."""
+    """The fitted law of one column, as held in `MarginalTransformer.margins_`.
+
+    Notes
+    -----
+    Inside the library, this is the contract of a margin. Values x are finite, of shape (n,).
+
+    - `_cdf(x)` gives `Points`. At an atom that is the middle of the jump.
+    - `_ppf(points)` is its inverse, and gives an atom anywhere within its jump.
+    - `_logpdf(x)` is the log density, or at an atom the log of its mass.
+    - `_boxes(x)` gives the intervals (F(x-), F(x)]. A law with atoms overrides it, and sets
+      `_has_atoms`.
+    - `_correction` is the error that estimating the law passes on to a copula. The default suits
+      any estimate that follows the ranks.
+
+    `MarginalTransformer` applies it to (d, n) tables with gaps: `_learn`, `_to_points`,
+    `_to_boxes` and `_from_points`.
+    """
+
+    _has_atoms: ClassVar[bool] = False
 
     @abstractmethod
     def _cdf(self, x: Array) -> Points: ...
@@ -24,15 +43,39 @@ class Margin(Immutable, ABC):
     @abstractmethod
     def _logpdf(self, x: Array) -> Array: ...
 
-    def _correction(self, x: Array, points: Points, slopes: Array) -> Array:
+    def _boxes(self, x: Array) -> Boxes:
+        return Boxes.of(self._cdf(x).off_boundary())
+
+    def _correction(
+        self,
+        x: Array,
+        points: Points,
+        slopes: Array,
+        weights: Array | None = None,
+        end: End = "middle",
+    ) -> Array:
         """How each training row moves a mean score through the estimate of this margin.
 
-        `slopes` is (p, n): the derivatives of p scores in the logit of this variable.
+        `points` is one end of the rows' intervals, or their middles. `slopes` is (p, n): the
+        derivatives of p scores in the logit of that. It is 0 at an end that is 0 or 1.
         """
-        return rank_correction(points.u, slopes / (points.u * points.ubar))
+        by_u = slopes / np.maximum(points.u * points.ubar, TINY)
+        return rank_correction(x, by_u, weights, end)
 
     def cdf(self, x: Any) -> Array:
-        """The distribution function."""
+        """The distribution function.
+
+        Parameters
+        ----------
+        x : array-like
+
+        Returns
+        -------
+        ndarray with the shape of x
+            P(X <= x), which includes an atom at x.
+        """
+        if self._has_atoms:
+            return _elementwise(lambda values: self._boxes(values).upper.u, x)
         return _elementwise(lambda values: self._cdf(values).u, x)
 
     def ppf(self, u: Any) -> Array:
@@ -42,7 +85,7 @@ class Margin(Immutable, ABC):
         return _elementwise(lambda values: self._ppf(Points.of(values)), u)
 
     def logpdf(self, x: Any) -> Array:
-        """The log density."""
+        """The log density or, at an atom, the log of its probability."""
         return _elementwise(self._logpdf, x)
 
 
@@ -51,73 +94,3 @@ def _elementwise(function: Callable[[Array], Array], x: Any) -> Array:
     if not np.isfinite(values).all():
         raise ValueError("A margin takes finite values; got NaN or infinity.")
     return function(values.ravel()).reshape(values.shape)[()]
-
-
-class EmpiricalMargin(Margin):
-    """The empirical distribution, scaled by n + 1 and joined linearly between the values.
-
-    A training value maps to its average rank over n + 1. Anything outside their range maps to half
-    a rank from the boundary, and quantiles never leave the range.
-
-    Parameters
-    ----------
-    values : array-like of shape (n,)
-    """
-
-    values: Array
-
-    def __init__(self, values: Any) -> None:
-        self._set(values=np.sort(np.asarray(values, dtype=float)))
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"values": self.values}
-
-    def _cdf(self, x: Array) -> Points:
-        values, n = self.values, len(self.values)
-        order = tie_groups(x[None])[0][0]  # searches are far quicker in ascending order
-        x = x[order]
-        below, upto = np.searchsorted(values, x), np.searchsorted(values, x, side="right")
-        position = (below + 1 + upto) / 2
-        between = np.flatnonzero((below == upto) & (below > 0) & (below < n))
-        left, right = values[below[between] - 1], values[below[between]]
-        position[between] += (x[between] - left) / (right - left) - 0.5
-        u = np.empty_like(x)
-        u[order] = position / (n + 1)
-        return Points.of(u)
-
-    def _ppf(self, points: Points) -> Array:
-        n = len(self.values)
-        position = np.clip(points.u * (n + 1) - 1, 0, n - 1)
-        # A training value comes back exactly, though its rank was rounded on the way.
-        nearest = np.rint(position)
-        position = np.where(np.abs(position - nearest) < 1e-15 * n, nearest, position)
-        index = position.astype(np.intp)
-        left, right = self.values[index], self.values[np.minimum(index + 1, n - 1)]
-        return left + (position - index) * (right - left)
-
-    def _logpdf(self, x: Array) -> Array:
-        raise ValueError('An empirical margin has no density. Use "kde" or a SciPy distribution.')
-
-
-class UniformMargin(Margin):
-    """The margin of a column that is already inside (0, 1)."""
-
-    def _arguments(self) -> dict[str, Any]:
-        return {}
-
-    def _cdf(self, x: Array) -> Points:
-        return Points.of(np.clip(x, 0, 1))
-
-    def _ppf(self, points: Points) -> Array:
-        return points.u
-
-    def _logpdf(self, x: Array) -> Array:
-        return np.where((x >= 0) & (x <= 1), 0, -np.inf)
-
-    def _correction(self, x: Array, points: Points, slopes: Array) -> Array:
-        # Pseudo-observations, from an earlier step of a pipeline say, lie within 1 / n of their
-        # own ranks. True uniforms stray by about 1 / sqrt(n), and need no correction.
-        n = len(x)
-        if np.abs(rank(x[None], divisor=n + 1)[0] - x).max() <= 1 / n:
-            return super()._correction(x, points, slopes)
-        return np.zeros_like(slopes)

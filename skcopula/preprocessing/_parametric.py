@@ -8,6 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .. import distributions
 from .._fitting.optimize import jacobian, maximize
+from .._numerics.boxes import End
 from .._numerics.points import Points
 from .._utils.typing import Array
 from ._margin import Margin
@@ -98,7 +99,7 @@ class ParametricMargin(Margin):
         """The derivatives of logit(cdf) in the coordinates, (k, n)."""
         return jacobian(lambda at: self._moved(at)._cdf(x).off_boundary().logit(), offsets, _STEP).T
 
-    def _influence(self, x: Array) -> Array:
+    def _influence(self, x: Array, weights: Array | None = None) -> Array:
         """Each row's effect on the coordinates, (k, n).
 
         It is NaN for a parameter in which the likelihood has no smooth maximum: the edge of a
@@ -117,11 +118,19 @@ class ParametricMargin(Margin):
                 result[regular] = np.linalg.pinv(block) @ scores[regular]
         return result
 
-    def _correction(self, x: Array, points: Points, slopes: Array) -> Array:
+    def _correction(
+        self,
+        x: Array,
+        points: Points,
+        slopes: Array,
+        weights: Array | None = None,
+        end: End = "middle",
+    ) -> Array:
         if not self.estimated:
             return np.zeros_like(slopes)
-        effect = slopes @ self._logit_slopes(x, np.zeros(len(self.estimated))).T / len(x)
-        return np.nan_to_num(effect) @ np.nan_to_num(self._influence(x))
+        shifts = self._logit_slopes(x, np.zeros(len(self.estimated)))
+        effect = slopes @ shifts.T / len(x)
+        return np.nan_to_num(effect) @ np.nan_to_num(self._influence(x, weights))
 
 
 def resolve(distribution: Any) -> Any:

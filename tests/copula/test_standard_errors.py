@@ -17,7 +17,7 @@ from skcopula.dependence import pseudo_observations
 )
 def test_theorem_5_2_by_its_quadratic_definition(family, truth, decimals):
     U = pseudo_observations(stats.norm.ppf(truth.rvs(300, random_state=0)).round(decimals))
-    model = ParametricCopula(family).fit(U)
+    model = ParametricCopula(family, discrete=False).fit(U)
     table = model.summary()
     estimate, h = table["estimate"].to_numpy(), 1e-4
     moves = h * np.eye(len(estimate))

@@ -44,7 +44,8 @@ class Scalar:
         return pairs.mean(axis=0, keepdims=True)
 
     def free(self, x: Array) -> Array:
-        (low, high), (lowest, highest) = self.parameter.search, self._ends
+        low, high = self.parameter.search
+        lowest, highest = self._ends
         if x.size == 1 and lowest < x[0] < highest:
             return self.parameter.link.from_x(x)
         # The link's rounding must not move an estimate off its bound, or out of range.
@@ -69,6 +70,14 @@ class Scalar:
         """The standard errors of the value, from those of x."""
         return float(errors[0] * self.parameter.link.slope(self.free(x))[0])
 
+    def of_pair(self, i: int, j: int) -> list[int]:
+        """The coordinates on which the copula of the variables i < j depends."""
+        return [0]
+
+    def pair_value(self, x: Array, i: int, j: int) -> Any:
+        """That copula's parameter, from those coordinates."""
+        return float(self.free(x)[0])
+
 
 class Vector(Scalar):
     """One number for each variable."""
@@ -88,6 +97,12 @@ class Vector(Scalar):
 
     def spread(self, x: Array, errors: Array) -> Array:
         return self.expand(errors * self.parameter.link.slope(self.free(x)))
+
+    def of_pair(self, i: int, j: int) -> list[int]:
+        return [i, j] if self.size > 1 else [0]
+
+    def pair_value(self, x: Array, i: int, j: int) -> Array:
+        return np.broadcast_to(self.free(x), 2)
 
 
 class Common(Vector):
@@ -139,6 +154,9 @@ class Autoregressive(Exchangeable):
     def spread(self, x: Array, errors: Array) -> Array:
         return super().spread(x, errors) * symmetric(np.abs(self._slopes(self.free(x))), self.dim)
 
+    def pair_value(self, x: Array, i: int, j: int) -> float:
+        return float(self.free(x)[0] ** (j - i))
+
 
 @dataclass
 class Unstructured(Scalar):
@@ -169,6 +187,13 @@ class Unstructured(Scalar):
         pairs = np.zeros(len(self.held))
         pairs[self.is_free] = errors * self.parameter.link.slope(self.free(x))
         return symmetric(pairs, self.dim, diagonal=0)
+
+    def of_pair(self, i: int, j: int) -> list[int]:
+        position = j * (j - 1) // 2 + i
+        return [np.count_nonzero(self.is_free[:position])] if self.is_free[position] else []
+
+    def pair_value(self, x: Array, i: int, j: int) -> float:
+        return float(self.free(x)[0] if x.size else self.held[j * (j - 1) // 2 + i])
 
     def repair(self, matrix: Array) -> Array:
         """A positive definite matrix near this one with the held entries: itself, if it is so."""
@@ -215,11 +240,13 @@ class Factor(Scalar):
         rows = self._rows(x)
         lengths = np.linalg.norm(rows, axis=1, keepdims=True)
         unit = rows / lengths
-        (i, j), many = pair_indices(self.dim), derivatives.shape[1] > len(derivatives)
+        i, j = pair_indices(self.dim)
         # For many columns it is cheaper to pull back the identity, and multiply.
+        many = derivatives.shape[1] > len(derivatives)
         columns = np.eye(len(i)) if many else derivatives
         matrices = np.zeros((columns.shape[1], self.dim, self.dim))
         matrices[:, i, j] = matrices[:, j, i] = columns.T
+        # The chain rule, through corr = unit unit', the scaling of the rows, and `base`.
         by_unit = matrices @ unit
         by_rows = (by_unit - unit * (by_unit * unit).sum(axis=2, keepdims=True)) / lengths
         pulled = (self.base.T @ by_rows)[:, i, j].T

@@ -8,10 +8,11 @@ import numpy as np
 from ..._numerics.logspace import quiet
 from ..._numerics.points import Points
 from ..._utils.typing import Array
+from ..._utils.weights import error_of_mean
 from ...preprocessing import Margin, ParametricMargin
 from .._sample import Sample
 from .model import Model
-from .sandwich import central_steps, corrected, errors_of, influence, logit_slopes
+from .sandwich import central_steps, corrected, influence, logit_slopes
 
 
 def estimated_margins(margins: list[Margin]) -> dict[int, ParametricMargin]:
@@ -41,7 +42,8 @@ class JointLikelihood:
 
     def moved(self, x: Array) -> Sample:
         """The sample under the margins at x."""
-        offsets, transformer = self.split(x)[1], copy(self.sample.margins)
+        offsets = self.split(x)[1]
+        transformer = copy(self.sample.margins)
         transformer.margins_ = list(transformer.margins_)
         points = self.sample.points
         for j, margin in self.margins.items():
@@ -52,7 +54,8 @@ class JointLikelihood:
     @quiet
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The mean log-likelihood, without the margins that are not estimated, and its gradient."""
-        sample, n = self.moved(x), self.sample.points.n
+        sample = self.moved(x)
+        n = sample.points.n
         value = sum(
             sample.margins.margins_[j]._logpdf(sample.columns[j]).sum() for j in self.margins
         )
@@ -68,7 +71,8 @@ class JointLikelihood:
 
     def _margin_slopes(self, x: Array) -> tuple[Array, Array]:
         """In each margin coordinate, the derivatives of its log density and its logit(cdf)."""
-        offsets, columns = self.split(x)[1], self.sample.columns
+        offsets = self.split(x)[1]
+        columns = self.sample.columns
         return (
             np.vstack([m._scores(columns[j], offsets[j]) for j, m in self.margins.items()]),
             np.vstack([m._logit_slopes(columns[j], offsets[j]) for j, m in self.margins.items()]),
@@ -86,7 +90,8 @@ class JointLikelihood:
     @quiet
     def errors(self, first: Array) -> Array:
         """The standard errors of all coordinates, at a maximum with these model coordinates."""
-        x, sample = self.extend(first), self.sample
+        x = self.extend(first)
+        sample = self.sample
         own, shifts = self._margin_slopes(x)
         factors = np.vstack([np.ones((first.size, sample.points.n)), shifts])
 
@@ -99,4 +104,4 @@ class JointLikelihood:
         informative = np.isfinite(rows).all(axis=1) & (rows.std(axis=1) > 1e-4)
         regular = self.extend(self.model.interior(first), True).astype(bool) & informative
         steps = self.extend(central_steps(self.model, first), 1e-4)
-        return errors_of(influence(lambda at: self(at)[1], rows, x, steps, regular))
+        return error_of_mean(influence(lambda at: self(at)[1], rows, x, steps, regular))

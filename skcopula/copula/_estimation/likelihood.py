@@ -17,7 +17,7 @@ from ..._utils.typing import Array, Params
 from ...exceptions import BoundaryWarning
 from ...families import ParametricFamily
 from .blocks import Unstructured
-from .model import Model
+from .model import Model, WeightedFeatures, unweighted
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class CopulaFit:
 def maximum_likelihood(
     model: Model, points: Points, features: Any, labels: list[str], max_iter: int
 ) -> CopulaFit:
-    start = model.family._guess(points, features) if model.blocks else {}
+    start = model.family._guess(points, unweighted(features)) if model.blocks else {}
     if isinstance(block := model.blocks.get("corr"), Unstructured):
         if block.is_free.all():
             check_full_rank(start["corr"], points.n, labels)
@@ -80,6 +80,9 @@ def _by_scoring(model: Model, x: Array, features: Any, max_iter: int) -> CopulaF
             copula = model.copula(x)
         except ValueError:
             return -np.inf, lambda: np.zeros((len(x), 1))
+        if isinstance(features, WeightedFeatures):
+            scores = (model.pull_back(x, part) for part in features.scores(copula))
+            return features.values(copula), lambda: np.hstack(list(scores))
         return copula._values(features).sum(), lambda: model.pull_back(x, copula._scores(features))
 
     peak = scoring(evaluate, x, model.bounds, max_iter)
@@ -104,7 +107,8 @@ def check_full_rank(corr: Array, n: int, labels: list[str]) -> None:
 
 def trouble(model: Model, estimate: CopulaFit, points: Points, max_iter: int) -> list[Warning]:
     """Warnings for an estimate that did not converge or that lies on a bound."""
-    family, params = model.family.__name__, estimate.copula.params
+    family = model.family.__name__
+    params = estimate.copula.params
     found: list[Warning] = []
     if not estimate.converged:
         remedy = "Raise max_iter." if estimate.n_iter >= max_iter else "Look for degenerate data."
@@ -130,7 +134,8 @@ def _advice(parameter: Parameter, value: float, copula: ParametricFamily, points
     tau = copula._pair(0, 1).kendall_tau()
     if abs(tau) > 0.99:
         return "The dependence is perfect or nearly so: look for a duplicated column."
-    if points.u.sum(axis=0).var() < points.u.var(axis=1).sum():
+    u = np.nan_to_num(points.u, nan=0.5)
+    if u.sum(axis=0).var() < u.var(axis=1).sum():
         return (
             ("That is independence. " if abs(tau) < 1e-5 else "")
             + "The data is more negatively dependent than this family allows: try another family, "

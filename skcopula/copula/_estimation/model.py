@@ -23,6 +23,31 @@ STRUCTURES = ("unstructured", "exchangeable", "ar1")
 
 
 @dataclass(frozen=True)
+class WeightedFeatures:
+    """A family's features of all the points, and again in parts, each with its rows' weights."""
+
+    whole: Any
+    parts: list[tuple[Any, Array]]
+
+    def values(self, copula: ParametricFamily) -> float:
+        return sum(copula._values(features) @ weights for features, weights in self.parts)
+
+    def scores(self, copula: ParametricFamily) -> Iterator[Derivatives]:
+        for features, weights in self.parts:
+            yield {name: rows * weights for name, rows in copula._scores(features).items()}
+
+    def loglik(self, copula: ParametricFamily) -> tuple[float, Derivatives]:
+        totals: dict[str, Any] = {}
+        for part in self.scores(copula):
+            totals = {name: totals.get(name, 0) + rows.sum(axis=-1) for name, rows in part.items()}
+        return self.values(copula), totals
+
+
+def unweighted(features: Any) -> Any:
+    return features.whole if isinstance(features, WeightedFeatures) else features
+
+
+@dataclass(frozen=True)
 class Model:
     family: type[ParametricFamily]
     dim: int
@@ -67,9 +92,22 @@ class Model:
         blocks = {name: block for name, block in self.blocks.items() if name not in values}
         return replace(self, fixed={**self.fixed, **values}, blocks=blocks)
 
+    def features(self, points: Points, weights: Array | None) -> Any:
+        """What `loglik` takes. Weights are scaled to a mean of 1, so sums stay of order n."""
+        whole = self.family._features(points)
+        if weights is None:
+            return whole
+        weights = weights / weights.mean()
+        parts = list(chunks(points.n, self.dim**2))  # which bounds the scores of a matrix
+        if len(parts) == 1:
+            return WeightedFeatures(whole, [(whole, weights)])
+        return WeightedFeatures(
+            whole, [(self.family._features(points[:, p]), weights[p]) for p in parts]
+        )
+
     def narrowed(self, features: Any) -> "Model":
         """With bounds that keep these points inside the copula's support."""
-        parameters = self.family._parameters_given(features, self.dim)
+        parameters = self.family._parameters_given(unweighted(features), self.dim)
         given = {p.name: p for p in parameters if p is not CORR}
         blocks = {
             name: replace(block, parameter=given.get(name, block.parameter))
@@ -127,13 +165,17 @@ class Model:
             copula = self.copula(x)
         except ValueError:
             return -np.inf, np.full(x.size, np.nan)
-        value, derivatives = copula._loglik(features)
+        if isinstance(features, WeightedFeatures):
+            value, derivatives = features.loglik(copula)
+        else:
+            value, derivatives = copula._loglik(features)
         return value, self.pull_back(x, derivatives)[:, 0]
 
     @quiet
     def scores(self, x: Array, points: Points) -> Array:
         """The derivatives of each point's log density, (size, n)."""
-        copula, result = self.copula(x), np.empty((x.size, points.n))
+        copula = self.copula(x)
+        result = np.empty((x.size, points.n))
         width = sum(np.size(value) for value in copula.params.values())
         for part in chunks(points.n, self.dim + width, budget=2**20):
             result[:, part] = self.pull_back(x, copula._scores(copula._features(points[:, part])))

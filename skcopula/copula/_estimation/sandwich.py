@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ..._fitting.optimize import jacobian
+from ..._numerics.boxes import End
 from ..._numerics.matrices import pair_indices
 from ..._numerics.points import Points
 from ..._utils.chunks import chunks
 from ..._utils.typing import Array
+from ..._utils.weights import weights_at
 from ...exceptions import BoundaryWarning
 from .._sample import Sample
 from . import inversion
@@ -26,6 +28,20 @@ def logit_slopes(function: Callable[[Points], Array], points: Points, j: int) ->
         up, down = (some.replace(j, some[j].nudge(step)) for step in (_NUDGE, -_NUDGE))
         parts.append((function(up) - function(down)) / (2 * _NUDGE))
     return np.concatenate(parts, axis=-1)
+
+
+def margin_effect(sample: Sample, j: int, slopes: Array, end: End = "middle") -> Array:
+    """What each row does to mean scores through margin j, given their slopes in its logit."""
+    margin = sample.margins.margins_[j]
+    x = sample.columns[j]
+    if sample.boxes is None:
+        return margin._correction(x, sample.points[j], slopes, sample.weights)
+    seen = ~np.isnan(x)
+    points = sample.boxes[j, seen].end(end)
+    result = np.zeros_like(slopes)
+    weights = weights_at(sample.weights, seen)
+    result[:, seen] = margin._correction(x[seen], points, slopes[:, seen], weights, end)
+    return result
 
 
 def corrected(
@@ -45,7 +61,7 @@ def corrected(
     total = factors * scores(points)
     for j in variables:
         slopes = factors * logit_slopes(scores, points, j)
-        total += sample.margins.margins_[j]._correction(sample.columns[j], points[j], slopes)
+        total += margin_effect(sample, j, slopes)
     return total
 
 
@@ -68,10 +84,6 @@ def influence(
         if np.isfinite(slope).all() and np.linalg.matrix_rank(slope) == len(slope):
             effects[regular] = -np.linalg.solve(slope, rows[regular])
     return effects
-
-
-def errors_of(effects: Array) -> Array:
-    return effects.std(axis=1, ddof=1) / np.sqrt(effects.shape[1])
 
 
 def warn_if_undefined(errors: dict[str, Array]) -> None:
@@ -108,7 +120,7 @@ def two_stage_influence(model: Model, x: Array, sample: Sample, flip: Array, met
         effects = [inversion.influence(inversion.MEASURES[method], points, *p) for p in pairs]
         rows[:matched] = model.blocks[name].pool(np.array(effects))
 
-    features = model.family._features(points)
+    features = model.features(points, sample.weights)
 
     def equations(at: Array) -> Array:
         values = model.loglik(at, features)[1] / points.n if matched < x.size else np.empty(x.size)

@@ -42,6 +42,7 @@ def fit_quietly(estimator: CopulaEstimator, columns: Array, names: list[Any]) ->
     margins = (
         clone(margins) if isinstance(margins, MarginalTransformer) else MarginalTransformer(margins)
     )
+    margins.discrete = False
     margins.n_features_in_ = len(columns)
     return estimator._fit_sample(Sample.learn(np.ascontiguousarray(columns), margins, names))
 

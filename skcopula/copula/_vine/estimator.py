@@ -1,6 +1,8 @@
 """The vine copula estimator."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,24 +10,33 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from ..._fitting.summary import aic, bic
-from ..._numerics.points import Points, inside
+from ..._numerics.boxes import Boxes
+from ..._numerics.points import Points
 from ..._utils.parallel import progress, run_tasks
-from ..._utils.typing import Array, Params, Table
+from ..._utils.random import uniforms
+from ..._utils.typing import Array, Params, Seed, Table
 from ..._utils.validation import check_choice, check_count, column_positions, fitted_names
 from ...families import Vine
-from ...families._vine.structure import Edge, Structure
-from .._base import CopulaEstimator
+from ...families._vine.boxes import BoxVine
+from ...families._vine.copula import on_boxes, structure_of
+from ...families._vine.structure import Edge, Node, Structure
 from .._sample import Sample
 from .._selector import CopulaSelector
-from .edges import conditional, fit_edge, inverse, on_cube
-from .trees import heavy_path, next_tree, ordered, read_structure
+from .._tabular import TableEstimator
+from .._trial import family_label
+from .edges import FittedEdge, as_rows, conditional, fit_edge, inverse, log_density, on_cube
+from .trees import heavy_path, next_tree, ordered, read_structure, strengths
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class VineCopula(CopulaEstimator):
+class VineCopula(TableEstimator):
     """Build a copula in many dimensions from bivariate ones, fitted a tree at a time.
+
+    An edge conditions on the whole interval of a discrete value (Panagiotelis et al., 2012).
+    It is fitted to the rows in which all its variables are observed, and is independent if gaps
+    leave fewer than 20. Scores integrate missing values out.
 
     Parameters
     ----------
@@ -47,6 +58,11 @@ class VineCopula(CopulaEstimator):
     n_jobs : int, optional
         Workers for the edges of a tree.
     verbose : bool, default=False
+    discrete : "auto", list of labels or False, default="auto"
+        The numeric columns whose ties are real: see `MarginalTransformer`. With False, tied values
+        get their average rank as if they were continuous.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds `transform` on discrete and missing values.
 
     Attributes
     ----------
@@ -60,6 +76,7 @@ class VineCopula(CopulaEstimator):
     params_ : dict
         Under names such as "a,b|c__theta".
     loglik_ : float
+        The sum over the edges, each on the rows that it was fitted to.
     waic_ : float
         The sum over the edges, where they have one.
     n_parameters_, n_features_in_ : int
@@ -93,6 +110,8 @@ class VineCopula(CopulaEstimator):
         margins: Any = "empirical",
         n_jobs: int | None = None,
         verbose: bool = False,
+        discrete: Any = "auto",
+        random_state: Seed = 0,
     ) -> None:
         self.pair = pair
         self.structure = structure
@@ -101,71 +120,68 @@ class VineCopula(CopulaEstimator):
         self.margins = margins
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.discrete = discrete
+        self.random_state = random_state
 
     def _fit_copula(self, sample: Sample) -> list[Warning]:
-        d, pair_for = sample.points.dim, self._read_pairs(sample.names)
+        d = sample.points.dim
+        pair_for = self._read_pairs(sample.names)
         known = self._known_structure(sample)
         depth = d - 1 if known is None else len(known.trees)
         if self.truncation is not None:
             depth = min(depth, check_count("truncation", self.truncation, 1))
-        values = {(j, frozenset[int]()): u for j, u in enumerate(inside(sample.points.u))}
+
+        values: dict[Node, Any] = {(j, frozenset()): sample.observations[j] for j in range(d)}
         edges: list[Edge] = []
-        fits: list[Any] = []
+        fits: list[FittedEdge] = []
         with progress(depth * (2 * d - depth - 1) // 2, "Fitting edges", self.verbose) as done:
             for level in range(depth):
                 if known is None:
-                    tree = next_tree(values, star=self.structure == "cvine")
+                    tree = next_tree(values, sample.weights, star=self.structure == "cvine")
                 else:
                     tree = [known.edges[k] for k in known.trees[level]]
-                sides = [0, 1] * (level + 1 < depth)
-                tasks = [
-                    (
-                        pair_for(e),
-                        *(values[node] for node in e.inputs),
-                        _label(e, sample.names),
-                        sides,
+                tasks = []
+                for edge in tree:
+                    inputs = (values[node] for node in edge.inputs)
+                    label = _label(edge, sample.names)
+                    tasks.append(
+                        (pair_for(edge), *inputs, sample.weights, label, level + 1 == depth)
                     )
-                    for e in tree
-                ]
                 results = run_tasks(fit_edge, tasks, self.n_jobs, done, prefer="processes")
                 values = {
-                    edge.output(side): u
+                    edge.output(side): output
                     for edge, result in zip(tree, results, strict=True)
-                    for side, u in enumerate(result[3])
+                    for side, output in enumerate(result.outputs)
                 }
-                edges, fits = edges + tree, fits + [result[:3] for result in results]
-        return self._publish(edges, *map(list, zip(*fits, strict=True)))
+                edges += tree
+                fits += [replace(result, outputs=[]) for result in results]
+        return self._publish(edges, fits)
 
-    def _publish(
-        self,
-        edges: list[Edge],
-        estimators: list[Any],
-        logliks: list[float],
-        notes: list[list[Warning]],
-    ) -> list[Warning]:
-        self.estimators_, self.loglik_ = estimators, float(sum(logliks))
-        self.n_parameters_ = sum(getattr(e, "n_parameters_", 0) for e in estimators)
-        self._logliks, self._notes = logliks, [" ".join(map(str, each)) for each in notes]
-        self.copula_ = Vine((*edge, e.copula_) for edge, e in zip(edges, estimators, strict=True))
-        troubled = [
-            (label, n) for label, each in zip(self._labels, notes, strict=True) for n in each
-        ]
+    def _publish(self, edges: list[Edge], fits: list[FittedEdge]) -> list[Warning]:
+        """Set the results. Gives one warning for each kind that any edge raised."""
+        self.estimators_ = [fit.estimator for fit in fits]
+        self._logliks = [fit.loglik for fit in fits]
+        self._notes = [" ".join(map(str, fit.notes)) for fit in fits]
+        self.loglik_ = float(sum(self._logliks))
+        self.n_parameters_ = sum(getattr(e, "n_parameters_", 0) for e in self.estimators_)
+        copulas = (estimator.copula_ for estimator in self.estimators_)
+        self.copula_ = Vine((*edge, copula) for edge, copula in zip(edges, copulas, strict=True))
+
+        total = len(edges)
+        by_kind = defaultdict(list)
+        for label, fit in zip(self._labels, fits, strict=True):
+            for note in fit.notes:
+                by_kind[type(note)].append(f"{label}: {note}")
         return [
-            kind(
-                f"{len(found)} of the {len(edges)} edges warned: see edges_. The first "
-                f"is {found[0][0]}: {found[0][1]}"
-            )
-            for kind in dict.fromkeys(type(note) for _, note in troubled)
-            if (found := [item for item in troubled if type(item[1]) is kind])
+            kind(f"{len(notes)} of the {total} edges warned: see edges_. The first is {notes[0]}")
+            for kind, notes in by_kind.items()
         ]
 
     def _read_pairs(self, names: list[Any]) -> Callable[[Edge], Any]:
         given = dict(self.pair) if isinstance(self.pair, Mapping) else {None: self.pair}
         default = given.pop(None, None)
-        default, chosen = (
-            on_cube(CopulaSelector(rotations="by_sign") if default is None else default),
-            {},
-        )
+        default = on_cube(CopulaSelector(rotations="by_sign") if default is None else default)
+        chosen = {}
         for key, estimator in given.items():
             if len(columns := frozenset(column_positions("pair", key, names))) != 2:
                 raise ValueError(f"A key of pair must be two columns, or None; got {key!r}.")
@@ -187,10 +203,18 @@ class VineCopula(CopulaEstimator):
             return ordered(self.structure, order)
         if not named:
             return read_structure(self.structure, sample.names)
-        return ordered("dvine", heavy_path(sample.points.u)) if self.structure == "dvine" else None
+        if self.structure != "dvine":
+            return None
+        variables = [sample.observations[j] for j in range(sample.points.dim)]
+        return ordered("dvine", heavy_path(strengths(variables, sample.weights)))
 
     def _as_chosen(self) -> Any:
-        edges = [edge[:3] for edge in self._vine.edges]
+        # Arguments are read as labels first. A copy may also be fitted to the bare values.
+        names = getattr(self, "_column_labels", range(self.n_features_in_))
+        edges = [
+            (names[i], names[j], tuple(names[k] for k in given))
+            for i, j, given, _ in self._vine.edges
+        ]
         chosen = (
             e._as_chosen() if hasattr(e, "_as_chosen") else clone(e) for e in self.estimators_
         )
@@ -204,54 +228,98 @@ class VineCopula(CopulaEstimator):
         return self.copula_
 
     @property
+    def _structure(self) -> Structure:
+        return structure_of(self._vine)
+
+    @property
     def _labels(self) -> list[str]:
         names = fitted_names(self)
-        return [_label(edge, names) for edge in self._vine._structure.edges]
-
-    def _h(self, k: int, first: Array, second: Array, given: int) -> Array:
-        return conditional(self.estimators_[k], first, second, given)
-
-    def _inputs(self, points: Points) -> Any:
-        """Each edge's estimator, and the two columns that it sees."""
-        for k, *pair in self._vine._structure.walk(list(inside(points.u)), self._h):
-            yield self.estimators_[k], np.column_stack(pair)
+        return [_label(edge, names) for edge in self._structure.edges]
 
     @property
     def _varies(self) -> bool:
         return any(getattr(e, "_varies", hasattr(e, "hfunc")) for e in self.estimators_)
 
-    def _log_densities(self, points: Points) -> Array:
-        return np.asarray(sum(estimator.score_samples(U) for estimator, U in self._inputs(points)))
+    @property
+    def _takes_gaps(self) -> bool:
+        return not self._varies
 
-    def _to_uniforms(self, points: Points) -> Array:
-        return np.array(self._vine._structure.rosenblatt(list(inside(points.u)), self._h))
+    @property
+    def _depends_on_atoms(self) -> bool:
+        return bool(self.margins_.discrete_.any()) and not self._varies
+
+    @property
+    def _on_boxes(self) -> BoxVine:
+        margins = self.margins_.margins_
+
+        def snap(j: int, points: Points) -> Boxes:
+            if not margins[j]._has_atoms:
+                return Boxes.of(points)
+            boxes = margins[j]._boxes(margins[j]._ppf(points))
+            return Boxes.where(boxes.is_point, Boxes.of(points), boxes)
+
+        return on_boxes(self._vine, snap)
+
+    def _h(self, k: int, first: Points, second: Points, given: int) -> Points:
+        return conditional(self.estimators_[k], first, second, given)
+
+    def _h_inverse(self, k: int, first: Points, second: Points, given: int) -> Points:
+        return inverse(self.estimators_[k], first, second, given)
+
+    def _inputs(self, points: Points) -> Iterator[tuple[Any, Points, Points]]:
+        """Each edge's estimator, and the two variables that it sees."""
+        for k, first, second in self._structure.walk(_variables(points), self._h):
+            yield self.estimators_[k], first, second
+
+    def _log_densities(self, points: Any) -> Array:
+        if isinstance(points, Boxes):
+            return self._on_boxes.log_likelihoods(points)
+        return np.asarray(sum(log_density(*each) for each in self._inputs(points)))
+
+    def _to_uniforms(self, points: Any) -> Array:
+        if isinstance(points, Boxes):
+            return self._on_boxes.rosenblatt(points, self._jitter()).u
+        return Points.stack(self._structure.rosenblatt(_variables(points), self._h)).u
 
     def _from_uniforms(self, points: Points) -> Points:
-        return Points.of(
-            np.array(self._vine._structure.inverse(list(points.u), self._h, self._h_inverse))
-        )
+        if self._depends_on_atoms:
+            return self._on_boxes.inverse_rosenblatt(points)
+        return Points.stack(self._structure.inverse(_variables(points), self._h, self._h_inverse))
 
-    def _h_inverse(self, k: int, first: Array, second: Array, given: int) -> Array:
-        return inverse(self.estimators_[k], first, second, given)
+    def _draw(self, n: int, rng: np.random.Generator, qmc: bool) -> Points:
+        if self._depends_on_atoms:
+            return self._from_uniforms(Points.of(uniforms(self.n_features_in_, n, rng, qmc)))
+        return super()._draw(n, rng, qmc)
+
+    def _draw_within(self, boxes: Boxes, rng: np.random.Generator) -> Points:
+        if self._depends_on_atoms:
+            return self._on_boxes.draw_within(boxes, rng)
+        return super()._draw_within(boxes, rng)
 
     def _conditional(self, points: Points, given: int) -> Points:
         first, second = self._vine.edges[0][:2]
-        return Points.of(self._h(0, points.u[first], points.u[second], given ^ first))
+        return self._h(0, points[first], points[second], given ^ first)
 
     def _conditional_inverse(self, points: Points, given: int) -> Points:
         first, second = self._vine.edges[0][:2]
-        return Points.of(self._h_inverse(0, points.u[first], points.u[second], given ^ first))
+        return self._h_inverse(0, points[first], points[second], given ^ first)
 
     def _next_copula(self, points: Points) -> Vine:
-        each = self._inputs(points)
-        copulas = (e.next_copula(U) if hasattr(e, "next_copula") else e.copula_ for e, U in each)
+        copulas = []
+        for estimator, first, second in self._inputs(points):
+            varies = hasattr(estimator, "next_copula")
+            copulas.append(
+                estimator.next_copula(as_rows(first, second)) if varies else estimator.copula_
+            )
         return Vine((*edge[:3], c) for edge, c in zip(self._vine.edges, copulas, strict=True))
 
     @property
     def edges_(self) -> "pd.DataFrame":
         import pandas as pd
 
-        edges, names, rows = self._vine.edges, fitted_names(self), []
+        edges = self._vine.edges
+        names = fitted_names(self)
+        rows = []
         for (first, second, given, copula), fitted in zip(edges, self.estimators_, strict=True):
             best = getattr(fitted, "best_estimator_", fitted)
             ends = {
@@ -260,7 +328,7 @@ class VineCopula(CopulaEstimator):
                 "given": tuple(names[j] for j in given),
             }
             kind = {
-                "family": getattr(best, "family", type(best).__name__),
+                "family": family_label(best) or type(best).__name__,
                 "rotation": getattr(best, "rotation", 0),
             }
             params = {
@@ -320,6 +388,11 @@ class VineCopula(CopulaEstimator):
         return bic(scores.sum(), self.n_parameters_, len(scores))
 
 
+def _variables(points: Points) -> list[Points]:
+    return [points[j] for j in range(points.dim)]
+
+
 def _label(edge: Edge, names: list[Any]) -> str:
+    pair = f"{names[edge.first]},{names[edge.second]}"
     given = ",".join(str(names[j]) for j in edge.given)
-    return f"{names[edge.first]},{names[edge.second]}" + f"|{given}" * bool(given)
+    return f"{pair}|{given}" if given else pair

@@ -6,47 +6,59 @@ from typing import Any
 
 import numpy as np
 
+from ..._numerics.boxes import Boxes
 from ..._utils.typing import Array
 from ..._utils.validation import column_positions
 from ...dependence._correlation import tau_matrix
 from ...families._vine.structure import Components, Edge, Node, Structure
+from .._paired_rows import PairedRows
 
 
-def next_tree(values: dict[Node, Array], star: bool) -> list[Edge]:
+def strengths(variables: list[Any], weights: Array | None) -> Array:
+    """The absolute Kendall's tau of each pair of variables, which are all points or all boxes.
+
+    Ties and gaps distort tau. For boxes it is that of a Gaussian copula with the correlation of
+    their mean normal scores, which also measures how much the rows can tell about the pair.
+    """
+    if isinstance(variables[0], Boxes):
+        association = PairedRows(Boxes.stack(variables), weights).association
+        return 2 / np.pi * np.arcsin(np.minimum(np.abs(association), 1))
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(np.abs(tau_matrix(np.array([v.u for v in variables]), weights)))
+
+
+def next_tree(values: dict[Node, Any], weights: Array | None, star: bool) -> list[Edge]:
     """The spanning tree with the largest sum of absolute taus (Dissmann et al., 2013).
 
     With `star` all its edges share one node, as in a canonical vine.
     """
+    # Two nodes may be joined if they are conditioned alike.
     groups = defaultdict(list)
     for j, given in values:
         groups[given].append(j)
-    # Two nodes may be joined if they are conditioned alike.
-    weights: dict[Edge, float] = {}
+    candidates: dict[Edge, float] = {}
     for given, members in groups.items():
         if len(members) > 1:
             members.sort()
-            with np.errstate(invalid="ignore"):
-                tau = np.nan_to_num(
-                    np.abs(tau_matrix(np.array([values[j, given] for j in members])))
-                )
+            conditions = tuple(sorted(given))
+            tau = strengths([values[j, given] for j in members], weights)
             if star:
-                root = tau.sum(axis=1).argmax()
-                return [
-                    Edge(members[root], j, tuple(sorted(given)))
-                    for j in members
-                    if j != members[root]
-                ]
+                root = members[tau.sum(axis=1).argmax()]
+                return [Edge(root, j, conditions) for j in members if j != root]
             for (a, first), (b, second) in combinations(enumerate(members), 2):
-                weights[Edge(first, second, tuple(sorted(given)))] = tau[a, b]
-    components, ranked = Components(), sorted(weights, key=lambda edge: (-weights[edge], edge))
+                candidates[Edge(first, second, conditions)] = tau[a, b]
+    # Kruskal's algorithm: the strongest edges first, unless they close a cycle.
+    ranked = sorted(candidates, key=lambda edge: (-candidates[edge], edge))
+    components = Components()
     return [edge for edge in ranked if components.join(*(given | {j} for j, given in edge.inputs))]
 
 
-def heavy_path(columns: Array) -> list[int]:
+def heavy_path(tau: Array) -> list[int]:
     """An order with a large sum of absolute taus between neighbours, by reversing segments."""
-    d = len(columns)
-    tau = np.pad(np.abs(tau_matrix(columns)), (0, 1))  # a free node closes the path into a tour
-    tour, gain = np.arange(d + 1), np.inf
+    d = len(tau)
+    tau = np.pad(tau, (0, 1))  # a free node closes the path into a tour
+    tour = np.arange(d + 1)
+    gain = np.inf
     while gain > 1e-12:
         after = np.roll(tour, -1)
         links = tau[tour, after]
@@ -54,13 +66,15 @@ def heavy_path(columns: Array) -> list[int]:
             tau[np.ix_(tour, tour)] + tau[np.ix_(after, after)] - links - links[:, None], 1
         )
         i, j = np.unravel_index(gains.argmax(), gains.shape)
-        gain, tour[i + 1 : j + 1] = gains[i, j], tour[i + 1 : j + 1][::-1].copy()
+        gain = gains[i, j]
+        tour[i + 1 : j + 1] = tour[i + 1 : j + 1][::-1].copy()
     return np.roll(tour, -1 - tour.argmax())[:-1].tolist()
 
 
 def ordered(kind: str, order: list[int]) -> Structure:
     """A canonical vine with these roots, or a drawable vine along this path."""
-    d, edges = len(order), []
+    d = len(order)
+    edges = []
     for level in range(d - 1):
         for k in range(d - 1 - level):
             first, given = (
@@ -74,10 +88,12 @@ def read_structure(structure: Any, names: list[Any]) -> Structure:
     """From a list of edges, or from an R-vine matrix."""
     d = len(names)
     if isinstance(structure, np.ndarray) and structure.shape == (d, d):
+        # The entries of a matrix are positions, whatever the labels of the columns.
         m = structure.astype(int) - 1
         structure = [
             (m[d - 1 - e, e], m[t, e], m[:t, e]) for t in range(d - 1) for e in range(d - 1 - t)
         ]
+        names = list(range(d))
     if not isinstance(structure, list | tuple) or not all(
         isinstance(item, list | tuple) and len(item) in (2, 3) for item in structure
     ):

@@ -1,15 +1,19 @@
 """Everything that follows from an Archimedean generator."""
 
 from abc import abstractmethod
+from functools import partial
 
 import numpy as np
 
+from ..._numerics.boxes import Boxes
 from ..._numerics.logspace import logaddexp
 from ..._numerics.points import Points
 from ..._numerics.quadrature import NODES, SQUARE_NODES, SQUARE_WEIGHTS, WEIGHTS
 from ..._numerics.roots import solve_increasing
 from ..._utils.typing import Array
+from .._boxes.sequential import ChainMaker
 from .._parametric import ParametricFamily
+from .boxes import ArchimedeanChain, by_corners
 
 
 class Archimedean(ParametricFamily):
@@ -49,7 +53,8 @@ class Archimedean(ParametricFamily):
         return Points.stack([points[0], Points.from_log(np.array(logs))])
 
     def _inverse_rosenblatt(self, points: Points) -> Points:
-        variables, given = [points[0]], self._log_phi(points[0])
+        variables = [points[0]]
+        given = self._log_phi(points[0])
         for k in range(1, self.dim):
             s = self._conditional_quantile(k, given, points[k].log())
             variables.append(self._psi(s))
@@ -64,6 +69,17 @@ class Archimedean(ParametricFamily):
         if first or second:
             return self._log_derivative(1, total) - self._log_derivative(1, s[int(second)])
         return self._psi(total).log()
+
+    @property
+    def _chain(self) -> ChainMaker | None:
+        return super()._chain if self.dim == 2 else partial(ArchimedeanChain, self)
+
+    def _integrate(self, boxes: Boxes) -> Array:
+        result = by_corners(self, boxes)
+        left = np.isnan(result)
+        if left.any():
+            result[left] = super()._integrate(boxes[:, left])
+        return result
 
     def _log_hazard(self, k: int, s: Array) -> Array:
         """The log of the rate at which log |psi^(k)| falls in t."""

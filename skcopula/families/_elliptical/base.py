@@ -1,7 +1,7 @@
 """What the Gaussian and t copulas share."""
 
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +17,8 @@ from ..._utils.random import generator
 from ..._utils.typing import Array, Params
 from ..._utils.validation import check_count
 from .._base import Copula
+from .._boxes.chains import EllipticalChain
+from .._boxes.sequential import ChainMaker
 from .._parametric import Derivatives, ParametricFamily
 
 
@@ -93,7 +95,11 @@ class Elliptical(ParametricFamily):
         """The scale of the remaining coordinates once e is known too. It starts at 1."""
 
     @abstractmethod
-    def _conditioned(self, partial: float) -> "Elliptical":
+    def _log_spherical(self, y: Array, given: int = 0) -> Array:
+        """The log density that goes with `_from_latent`, up to a constant free of `given`."""
+
+    @abstractmethod
+    def _conditioned(self, corr: float) -> "Elliptical":
         """The copula of two variables given a third, from their partial correlation."""
 
     @abstractmethod
@@ -151,6 +157,7 @@ class Elliptical(ParametricFamily):
     def _log_density(self, features: Any) -> Array:
         log_density, b, others = self._terms(features)
         rows, columns = pair_indices(self.dim)
+        # The derivative in a correlation is that entry of b b' - inv(corr).
         by_corr = b[rows] * b[columns] - self._precision[rows, columns, None]
         return np.vstack([log_density + self._log_norm, by_corr, *others.values()])
 
@@ -158,7 +165,8 @@ class Elliptical(ParametricFamily):
         return self._terms(features)[0] + self._log_norm
 
     def _scores(self, features: Any) -> Derivatives:
-        scores, pairs = self._log_density(features)[1:], self.dim * (self.dim - 1) // 2
+        scores = self._log_density(features)[1:]
+        pairs = self.dim * (self.dim - 1) // 2
         others = zip(list(self.params)[1:], scores[pairs:, None], strict=True)
         return {"corr": scores[:pairs], **dict(others)}
 
@@ -172,7 +180,8 @@ class Elliptical(ParametricFamily):
     def _rosenblatt(self, points: Points) -> Points:
         e = np.ascontiguousarray(self._to_latent(points))
         multiply_lower(self._whiten, e)
-        variables, spread = [points[0]], self._spread(1, e[0])
+        variables = [points[0]]
+        spread = self._spread(1, e[0])
         for k in range(1, self.dim):
             variables.append(self._from_latent(e[k : k + 1] / spread, given=k))
             spread = self._spread(spread, e[k])
@@ -186,6 +195,10 @@ class Elliptical(ParametricFamily):
             spread = self._spread(spread, e[k])
         multiply_lower(self._cholesky, e)
         return Points.stack([points[0], self._from_latent(e[1:])])
+
+    @property
+    def _chain(self) -> ChainMaker:
+        return partial(EllipticalChain, self)
 
     def _reflected_cdf(self, points: Points, flip: Array) -> Array:
         signs = np.where(flip, -1, 1)
@@ -205,7 +218,8 @@ class Elliptical(ParametricFamily):
         result = np.empty(points.n)
         for g, pattern in enumerate(patterns.T):
             kept = np.argsort(-pattern, kind="stable")[: np.count_nonzero(pattern)]
-            margin, rows = self._with(self.corr[np.ix_(kept, kept)]), group.ravel() == g
+            margin = self._with(self.corr[np.ix_(kept, kept)])
+            rows = group.ravel() == g
             method = {2: margin._bivariate_cdf, 3: margin._trivariate_cdf}
             result[rows] = method.get(len(kept), margin._multivariate_cdf)(points[kept][:, rows])
         return result
@@ -221,7 +235,9 @@ class Elliptical(ParametricFamily):
             rest = (np.array(y) - slopes * first) / (scales * self._spread(1, first))
             return pair._orthant(self._from_latent(rest, given=1)).reshape(fraction.shape)
 
-        u, y, result = points.u[0], self._to_latent(points[1:]), np.empty(points.n)
+        u = points.u[0]
+        y = self._to_latent(points[1:])
+        result = np.empty(points.n)
         for part in chunks(points.n, 1, budget=512):
             found = tanhsinh(integrand, 0, 1, args=(u[part], *y[:, part]), rtol=1e-11, minlevel=3)
             result[part] = u[part] * found.integral

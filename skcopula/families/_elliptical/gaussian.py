@@ -1,5 +1,6 @@
 """The Gaussian copula."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,20 @@ from ..._cython import elliptical
 from ..._cython.elliptical_cdf import above_lower_bound
 from ..._cython.products import multiply_lower
 from ..._fitting.parameter import CORR, Parameter
+from ..._numerics.boxes import Boxes
 from ..._numerics.matrices import pair_indices
 from ..._numerics.points import Points
+from ..._utils.random import uniforms
 from ..._utils.typing import Array
 from ..._utils.validation import check_between
 from .._base import lower_bound
+from .._boxes import sequential
 from .._parametric import Derivatives
 from .base import Elliptical, NormalScores
 
 _NORMAL_DF = 1e24  # a t law that equals the normal to rounding, as far out as floats reach
+_RULES = [np.polynomial.legendre.leggauss(size) for size in (8, 14, 24)]
+_SWEEPS = 20
 
 
 class Gaussian(Elliptical):
@@ -59,7 +65,8 @@ class Gaussian(Elliptical):
         ----------
         Kondo and Saito. Asymptotic tail dependence of the normal copula. Theorem 5.2.
         """
-        p, r = 1 - check_between("level", level, 0, 1), self.corr - np.eye(self.dim)
+        p = 1 - check_between("level", level, 0, 1)
+        r = self.corr - np.eye(self.dim)
         slowly_varying = (-4 * np.pi * np.log(p)) ** (-r / (1 + r))
         power = p ** ((1 - r) / (1 + r))
         return self._as_pairwise(np.sqrt((1 + r) ** 3 / (1 - r)) * power * slowly_varying)
@@ -77,7 +84,8 @@ class Gaussian(Elliptical):
 
     def _loglik(self, features: NormalScores) -> tuple[float, Derivatives]:
         # The products of the scores are sufficient, so this costs nothing in n.
-        n, white = features.z.shape[1], features.products.copy()
+        n = features.z.shape[1]
+        white = features.products.copy()
         multiply_lower(self._whiten, white)
         white = np.ascontiguousarray(white.T)
         multiply_lower(self._whiten, white)
@@ -94,8 +102,47 @@ class Gaussian(Elliptical):
     def _spread(self, previous: Array | float, e: Array) -> float:
         return 1.0
 
-    def _conditioned(self, partial: float) -> Elliptical:
-        return Gaussian(partial)
+    def _log_spherical(self, y: Array, given: int = 0) -> Array:
+        return -y * y / 2
+
+    def _conditioned(self, corr: float) -> Elliptical:
+        return Gaussian(corr)
+
+    def _corner_cdf(self, points: Points) -> Array:
+        # Plackett's (1954) identity, integrated from independence over corr = sin(angle).
+        corr = self.corr[1, 0]
+        if abs(corr) > 0.925:
+            return self._orthant(points)
+        nodes, weights = _RULES[int(abs(corr) > 0.3) + int(abs(corr) > 0.75)]
+        half = np.arcsin(corr) / 2
+        sines = np.sin(half * (1 + nodes))[:, None]
+        x, y = points.normal_scores()
+        exponents = np.hstack([sines, np.full_like(sines, -0.5)]) / (1 - sines**2)
+        terms = np.exp(exponents @ np.array([x * y, x * x + y * y]))
+        return points.u[0] * points.u[1] + half / (2 * np.pi) * (weights @ terms)
+
+    def _draw_within(self, boxes: Boxes, rng: np.random.Generator) -> Points:
+        # With many intervals few paths have any weight, so Gibbs sweeps finish the work.
+        if (~boxes.is_point & ~boxes.is_missing).sum(axis=0).max() <= 2:
+            return super()._draw_within(boxes, rng)
+        start = sequential.draw_within(
+            partial(sequential.paths_through, self._chain), boxes, 16, rng
+        )
+        z = start.normal_scores()
+        precision = self._precision
+        wide = [np.flatnonzero(~is_point) for is_point in boxes.is_point]
+        ends = [
+            (boxes.lower[j, at].normal_scores(), boxes.upper[j, at].normal_scores())
+            for j, at in enumerate(wide)
+        ]
+        for _ in range(_SWEEPS):
+            for j, (at, (low, high)) in enumerate(zip(wide, ends, strict=True)):
+                spread = precision[j, j] ** -0.5
+                center = (z[j] - precision[j] @ z * spread**2)[at]
+                room = Boxes(*(Points.from_normal((end - center) / spread) for end in (low, high)))
+                levels = room.at(uniforms(1, len(at), rng)[0]).off_boundary()
+                z[j, at] = np.clip(center + spread * levels.normal_scores(), low, high)
+        return sequential.kept_within(Points.from_normal(z), boxes)
 
     def _bivariate_cdf(self, points: Points) -> Array:
         a = points.normal_scores() / np.sqrt(_NORMAL_DF)

@@ -101,8 +101,12 @@ class StudentT(Elliptical):
     def _spread(self, previous: Array | float, e: Array) -> Array:
         return np.hypot(previous, e)
 
-    def _conditioned(self, partial: float) -> Elliptical:
-        return StudentT(partial, self.df + 1)
+    def _log_spherical(self, y: Array, given: int = 0) -> Array:
+        df = self.df + given
+        return np.log(poch(df / 2, 0.5)) - (df + 1) * np.log(np.hypot(1, y))
+
+    def _conditioned(self, corr: float) -> Elliptical:
+        return StudentT(corr, self.df + 1)
 
     def _bivariate_cdf(self, points: Points) -> Array:
         a = compressed_quantiles(points.normal_scores(), self.df)[:2]
@@ -129,8 +133,10 @@ class StudentT(Elliptical):
         return np.sign(corr) * _rho_curve(self.df)(-np.sqrt(np.arccos(np.abs(corr))))
 
     def _corr_of(self, rho: Array) -> Array:
-        curve, size = _rho_curve(self.df), np.abs(rho)
-        slope, start = curve.deriv(), -np.sqrt(np.arccos(size))
+        curve = _rho_curve(self.df)
+        slope = curve.deriv()
+        size = np.abs(rho)
+        start = -np.sqrt(np.arccos(size))
         root = solve_increasing(lambda x, at: (curve(x) - size[at], slope(x)), start, *curve.domain)
         return np.sign(rho) * np.cos(root**2)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._numerics.boxes import Boxes
 from ..._numerics.points import Points
 from ..._utils.chunks import chunks
 from ..._utils.random import uniforms
@@ -13,6 +14,7 @@ from ..._utils.typing import Array
 from ..._utils.validation import check_count
 from .._base import Copula
 from .._empirical.from_ranks import Empirical
+from .boxes import BoxVine, Snap
 from .structure import Edge, Structure
 
 
@@ -120,6 +122,12 @@ class Vine(Copula):
         w = w.replace(known, Points.stack([heads[j] for j in known]))
         return self._inverse_rosenblatt(w, known)
 
+    def _integrate(self, boxes: Boxes) -> Array:
+        return on_boxes(self).log_likelihoods(boxes)
+
+    def _draw_within(self, boxes: Boxes, rng: np.random.Generator) -> Points:
+        return on_boxes(self).draw_within(boxes, rng)
+
     @property
     def _has_quick_cdf(self) -> bool:
         return self.dim == 2 and self.edges[0][3]._has_quick_cdf
@@ -146,3 +154,12 @@ class Vine(Copula):
 
     def _tail_limit(self, flip: Array) -> float:
         return self._pair(0, 1)._tail_limit(flip)
+
+
+def structure_of(vine: Vine) -> Structure:
+    return vine._structure
+
+
+def on_boxes(vine: Vine, snap: Snap = lambda j, points: Boxes.of(points)) -> BoxVine:
+    """The law of a vine under margins with atoms; by default under continuous ones."""
+    return BoxVine(vine._structure, vine._oriented_pairs, snap)

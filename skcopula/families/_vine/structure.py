@@ -55,7 +55,8 @@ class Structure:
     edges: tuple[Edge, ...]
 
     def __post_init__(self) -> None:
-        available, components = {(j, frozenset[int]()) for j in range(self.dim)}, Components()
+        available = {(j, frozenset[int]()) for j in range(self.dim)}
+        components = Components()
         for edge in self.edges:
             if len(edge.variables) != len(edge.given) + 2 or not available >= set(edge.inputs):
                 raise ValueError(
@@ -83,7 +84,7 @@ class Structure:
         return trees
 
     @cached_property
-    def _needed(self) -> set[Node]:
+    def needed(self) -> set[Node]:
         return {node for edge in self.edges for node in edge.inputs}
 
     def chains(self, first: Sequence[int] = ()) -> list[tuple[int, list[int]]]:
@@ -95,7 +96,8 @@ class Structure:
         for k, edge in enumerate(self.edges):
             for j in edge.variables:
                 touching[j].add(k)
-        left, result = sorted(range(self.dim), key=lambda j: (j in first, -j)), []
+        left = sorted(range(self.dim), key=lambda j: (j in first, -j))
+        result = []
         while left:
             # The last variable is one that appears once in each tree, and is never given.
             depth = min(len(left) - 1, len(self.trees))
@@ -121,7 +123,8 @@ class Structure:
         self, columns: Sequence[Any], h: Conditional, kept: dict[Node, Any] | None = None
     ) -> Iterator[tuple[int, Any, Any]]:
         """Each edge's position and its two inputs. The keys of `kept` get their values."""
-        values, kept = {(j, frozenset[int]()): u for j, u in enumerate(columns)}, kept or {}
+        values = {(j, frozenset[int]()): u for j, u in enumerate(columns)}
+        kept = kept or {}
         kept.update({node: values[node] for node in kept.keys() & values.keys()})
         for tree in self.trees:
             ahead = {}
@@ -129,7 +132,7 @@ class Structure:
                 first, second = (values[node] for node in self.edges[k].inputs)
                 yield k, first, second
                 for given in (0, 1):
-                    if (node := self.edges[k].output(given)) in self._needed or node in kept:
+                    if (node := self.edges[k].output(given)) in self.needed or node in kept:
                         ahead[node] = h(k, first, second, given)
             values = ahead
             kept.update({node: values[node] for node in kept.keys() & values.keys()})
@@ -155,13 +158,15 @@ class Structure:
     ) -> list[Any]:
         values: dict[Node, Any] = {}
         for j, chain in self.chains(first) if first else self.default_chains:
+            # Undo the conditioning of variable j, from its last tree down to its first.
             w = columns[j]
             for k in chain[::-1]:
                 edge = self.edges[k]
                 given = int(edge.first == j)
-                partner, values[edge.output(given)] = values[edge.inputs[given]], w
+                partner = values[edge.inputs[given]]
+                values[edge.output(given)] = w
                 w = inverse(k, *((w, partner) if given else (partner, w)), given)
-                if edge.output(1 - given) in self._needed:
+                if edge.output(1 - given) in self.needed:
                     pair = (w, partner) if given else (partner, w)
                     values[edge.output(1 - given)] = h(k, *pair, 1 - given)
             values[j, frozenset()] = w

@@ -1,0 +1,75 @@
+"""Fit one candidate of a selector, and measure it by every criterion in use."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from .._fitting.summary import aic, bic
+from .._numerics.boxes import Boxes, Observations
+from .._utils.typing import Array
+from .._utils.weights import total_weight
+from ..families._registry import FAMILIES
+from ._base import CopulaEstimator
+from ._sample import Sample
+from ._tail_target import TailTarget
+
+
+@dataclass(frozen=True)
+class Fold:
+    train: Sample
+    test: Observations
+    weights: Array | None
+
+    def loglik(self, estimator: CopulaEstimator) -> float:
+        """Of the held-out rows, once the estimator is fitted to the others."""
+        estimator._fit_sample(self.train)
+        test = self.test
+        if estimator._varies and isinstance(test, Boxes):
+            test = test.points()
+        scores = estimator._log_densities(test)
+        return float(scores.sum() if self.weights is None else scores @ self.weights)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`row` goes into `results_`. The estimator is None if its fit failed."""
+
+    estimator: CopulaEstimator | None
+    row: dict[str, Any]
+    notes: list[Warning]
+
+
+def family_label(estimator: Any) -> str | None:
+    """The name of an estimator's family, also where that was given as a class."""
+    family = getattr(estimator, "family", None)
+    if not isinstance(family, type):
+        return family
+    return next((name for name, known in FAMILIES.items() if known is family), family.__name__)
+
+
+def try_candidate(
+    candidate: Any, sample: Sample, folds: list[Fold] | None, target: TailTarget | None
+) -> Trial:
+    row: dict[str, Any] = {
+        "family": family_label(candidate) or repr(candidate),
+        "rotation": getattr(candidate, "rotation", 0),
+    }
+    if getattr(candidate, "common_skew", False):
+        row["family"] += " (common skew)"
+    try:
+        notes = candidate._fit_sample(sample)
+        k = getattr(candidate, "n_parameters_", np.nan)
+        loglik = getattr(candidate, "loglik_", np.nan)
+        row |= {"n_parameters": k, "loglik": loglik}
+        row |= {"aic": aic(loglik, k), "bic": bic(loglik, k, round(sample.size))}
+        if folds is not None:
+            held_out = sum(fold.loglik(clone(candidate)) for fold in folds)
+            row["cv_score"] = held_out / sum(total_weight(f.weights, f.test.n) for f in folds)
+        if target is not None:
+            row["tail_gap"] = target.distance(candidate.copula_)
+    except ValueError as error:
+        return Trial(None, row | {"note": str(error)}, [])
+    row |= {"params": getattr(candidate, "params_", {}), "note": " ".join(map(str, notes))}
+    return Trial(candidate, row, notes)
