@@ -40,8 +40,11 @@ def taylor_coefficient(
         truncation = np.abs(fine - coarse)
         rounding = 2.0**-52 * size[rows] * np.abs(weights[0]).sum() / step**order
         error = truncation + rounding
-        # An estimate that contradicts the one before is noise, however smooth it looks.
-        better = (error < least[rows]) & ~(np.abs(fine - best[rows]) > 300 * least[rows])
+        # Of two estimates that contradict each other the later is right, unless the function's own
+        # cancellation could have caused the change.
+        change = np.abs(fine - best[rows])
+        noise = 1e-14 * np.maximum(size[rows], 1) / step**order
+        better = np.where(change > 10 * (least[rows] + error), change > noise, error < least[rows])
         best[rows[better]] = fine[better]
         least[rows[better]] = error[better]
         # A smaller step helps only while truncation is the larger error.

@@ -10,6 +10,7 @@ from ._archimedean.frank import Frank
 from ._archimedean.gumbel import Gumbel
 from ._archimedean.joe import Joe
 from ._base import Copula
+from ._check import check_family
 from ._elementary.fgm import FGM
 from ._elementary.frechet import FrechetLower, FrechetUpper
 from ._elementary.independence import Independence
@@ -60,6 +61,7 @@ __all__ = [
     "SkewT",
     "StudentT",
     "Vine",
+    "check_family",
     "get_family",
 ]
 

@@ -154,9 +154,8 @@ class ArchimedeanFamily(FormulaFamily, Archimedean):
         return -softplus(-self._table.invert(s))
 
     def _log_derivative_at(self, order: int, u: LogNumber) -> Array:
-        """log |psi^(order)| at phi(u). Beyond phi(0), psi is 0."""
-        derivative = inverse_derivatives(self._formula, u, order)[-1]
-        return np.where(u.log == -np.inf, -np.inf, derivative.positive_log())
+        """log |psi^(order)| at phi(u)."""
+        return self._table.log_derivatives(u, order)[-1]
 
     def _distrust_generator(self) -> None:
         if self._table.is_valid:
@@ -200,14 +199,25 @@ class ArchimedeanFamily(FormulaFamily, Archimedean):
             log_slopes = (-slope).positive_log().reshape(logs.shape)
             rate = np.exp(log_slopes[-1] + log_cdf + log_cdf_bar - s[-1])
             logit = log_cdf - log_cdf_bar + (s[-1] - reduce(logaddexp, s[:-1])) / rate
-            moved = LogNumber.from_logit(logit)
-            return member._log_derivative_at(self.dim, moved) + log_slopes[:-1].sum(axis=0)
+            last = inverse_derivatives(member._formula, LogNumber.from_logit(logit), self.dim)[-1]
+            return last.positive_log() + log_slopes[:-1].sum(axis=0)
 
         return center, nearby
 
     @cached_property
     def _is_singular(self) -> bool:
-        return self.dim == 2 and (self._table.mass_at_zero > 1e-6 or super()._is_singular)
+        return self._table.mass_at_zero > 1e-6 or super()._is_singular
+
+    @cached_property
+    @quiet
+    def _has_jumps(self) -> bool:
+        """Whether the generator has a kink: log |phi'| falls faster than its slopes allow."""
+        z, step = np.linspace(-6, 6, 481, retstep=True)
+        u = LogNumber.from_logit(z)
+        _, slope, half_bend = self._formula.coefficients(u, 2)
+        rates = 2 * np.exp(half_bend.log - slope.log + u.log + log1mexp(u.log))
+        allowed = step * np.maximum(rates[1:], rates[:-1])
+        return bool(np.any(-np.diff(slope.log) > 1.05 * allowed + 2e-3))
 
     # Conditional laws.
 
@@ -238,13 +248,13 @@ class ArchimedeanFamily(FormulaFamily, Archimedean):
 
         def equation(z: Array, rows: Array) -> tuple[Array, Array]:
             u = LogNumber.from_logit(z)
-            derivatives = inverse_derivatives(self._formula, u, k + 1)
-            here = derivatives[k - 1].positive_log()
-            rate = derivatives[k].log - derivatives[0].log - here
+            derivatives = table.log_derivatives(u, k + 1)
+            here = derivatives[k - 1]
+            rate = derivatives[k] - derivatives[0] - here
             return here - target[rows], np.exp(rate + u.log + log1mexp(u.log))
 
         # Where even the lowest cdf is too likely, the draw lies on the curve where the cdf is 0.
-        lowest = np.full_like(given, table.z[0])
+        lowest = np.full_like(given, table.lowest)
         on_curve = (equation(lowest, np.arange(given.size))[0] >= 0) | (highest <= lowest)
         free = np.flatnonzero(~on_curve)
         z = lowest.copy()
@@ -256,7 +266,10 @@ class ArchimedeanFamily(FormulaFamily, Archimedean):
             tolerance=1e-11,
         )
         total = table.log_phi(-softplus(-z))
-        total[on_curve] = table.log_at_zero if table.log_at_zero < np.inf else table.s[0]
+        if table.log_at_zero < np.inf:
+            total[on_curve] = table.log_at_zero
+        elif on_curve.any():
+            total[on_curve] = np.nan  # a strict generator has no such curve: it gave out
         s = total + log1mexp(given - total)
         # For w near 1 that difference cancels, and it is better to solve for s itself.
         near = np.flatnonzero((log_w > -1e-4) & ~on_curve & (given - total > -1e-4))
@@ -289,6 +302,6 @@ class ArchimedeanFamily(FormulaFamily, Archimedean):
         at_cdf = self._log_derivative_at(1, LogNumber(log_cdf))
         h_u, h_v = (np.exp(at_cdf - self._log_derivative_at(1, LogNumber(x))) for x in logs)
         # Below the table the cdf is not resolved, unless it is exactly 0.
-        unresolved = np.isfinite(log_cdf) & (log_cdf <= -softplus(-self._table.z[:1].sum()))
+        unresolved = np.isfinite(log_cdf) & (log_cdf <= -softplus(-self._table.lowest))
         slope = np.where(unresolved, np.nan, (-1) ** flip[0] * h_u + (-1) ** flip[1] * h_v)
         return flip.sum() + (-1) ** flip.sum() * slope

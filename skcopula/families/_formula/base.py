@@ -16,9 +16,9 @@ from ..._numerics.tracing.log_number import LogNumber, Shaken
 from ..._utils.typing import Array, Params
 from .._parametric import ParametricFamily
 from .formula import DENSITY_ERROR, RELATIVE_ERROR, Formula, takes_by_name
-from .members import even_points, match_measure, spread_over
+from .members import match_measure, spread_over
 from .replaceable import Replaceable, supplied
-from .tails import DEPTHS, settled_value
+from .tails import CORNERS, DEPTHS, settled_value
 
 _SCORE_STEP = 3e-5  # on the scale of the parameter's link
 MEASURE_TOLERANCE = 3e-8  # for each panel of an integral; the result is far better than this
@@ -66,6 +66,11 @@ class FormulaFamily(Replaceable, ParametricFamily):
     @abstractmethod
     def _tail_values(self, near: LogNumber, flip: Array) -> Array:
         """The derivative of a corner's probability in its side. Its limit is the tail's."""
+
+    @property
+    @abstractmethod
+    def _has_jumps(self) -> bool:
+        """Whether a conditional cdf is seen to jump."""
 
     # The definition.
 
@@ -190,12 +195,18 @@ class FormulaFamily(Replaceable, ParametricFamily):
         if formula := self._of_pairs("score_formula"):
             scores = np.reshape(formula.plain(*np.exp(features)), (len(self.params), -1))
             return np.vstack([self._values(features), scores])
+        return self._default_scores(features)
+
+    def _default_scores(self, features: Array) -> Array:
+        """The log density, and its differences of the second order in each parameter."""
         center, nearby = self._values_and_nearby(features)
+        # The noisier the density, the longer the step: each variable adds a derivative.
+        reach = 1e-3 if self._formula.needs_floats else _SCORE_STEP * 1.7 ** (self.dim - 2)
         rows = [center]
         for p in self._parameters(self.dim):
             value = self.params[p.name]
             low, high = p.limits
-            step = _SCORE_STEP * float(p.link.slope(value))
+            step = reach * float(p.link.slope(value))
             # Near an open end, the distance from it may be the scale on which the density changes.
             for end, bracket in ((low, p.interval[0]), (high, p.interval[-1])):
                 if bracket in "()":
@@ -232,21 +243,6 @@ class FormulaFamily(Replaceable, ParametricFamily):
 
         nearest = min((member for member, _ in self._survey()), key=distance)
         return nearest._has_jumps and self._has_jumps
-
-    @cached_property
-    @quiet
-    def _has_jumps(self) -> bool:
-        """Whether one of 256 even draws lands on a jump of its conditional cdf."""
-        pair = self._build(self.params, 2) if self.dim > 2 else self
-        with suppress(ValueError):
-            draws = pair._inverse_rosenblatt(Points.of(0.02 + 0.96 * even_points(256, 2).T))
-            # Over a tenth of the distance, a continuous cdf rises a tenth as much.
-            shifts = np.array([[-1e-3], [-1e-4], [1e-4], [1e-3]])
-            v = Points.from_logit((draws[1].logit() + shifts).ravel())
-            grid = Points.stack([draws[0][np.tile(np.arange(draws.n), 4)], v])
-            h = pair._rosenblatt(grid).u[1].reshape(4, -1)
-            return bool(np.any(h[2] - h[1] > np.maximum(0.8 * (h[3] - h[0]), 2e-3)))
-        return False
 
     @classmethod
     def _parameters_given(cls, features: Any, dim: int) -> tuple[Parameter, ...]:
@@ -308,9 +304,12 @@ class FormulaFamily(Replaceable, ParametricFamily):
     @classmethod
     @quiet
     def _guess(cls, points: Points, features: Any) -> Params:
-        def loglik(params: Params, logs: Array) -> float:
+        def loglik(params: Params, logs: Array, is_trial: bool = False) -> float:
             with suppress(ValueError):
-                total = cls._build(params, points.dim)._values(logs).sum()
+                member = cls._build(params, points.dim)
+                if is_trial:  # which is spared the slow test for mass on a curve
+                    member._set(_is_singular=False)
+                total = member._values(logs).sum()
                 return float(total) if np.isfinite(total) else -np.inf
             return -np.inf
 
@@ -321,7 +320,7 @@ class FormulaFamily(Replaceable, ParametricFamily):
         # Take the member that fits some of the rows best, among those that can give all of them.
         some = np.ascontiguousarray(features[:, :: 1 + points.n // 500])
         candidates = [first, *(member.params for member, _ in cls._survey())]
-        candidates.sort(key=lambda params: -loglik(params, some))
+        candidates.sort(key=lambda params: -loglik(params, some, is_trial=True))
         return next((params for params in candidates if loglik(params, features) > -np.inf), first)
 
     # Draws and measures.
@@ -348,24 +347,29 @@ class FormulaFamily(Replaceable, ParametricFamily):
     def _rho(self) -> float:
         if formula := self._optional("rho_formula"):
             return float(formula.plain())
-        # rho = 12 times the integral of C(u, v) - u v.
-        rho, error = integrate_square(
-            lambda p: 12 * (self._cdf(p) - p.u[0] * p.u[1]), MEASURE_TOLERANCE
-        )
+        rho, error = self._default_rho()
         if not (error < 1e-5 and abs(rho) < 1 + 1e-6):
             self._distrust("Spearman's rho", "rho_formula")
         return float(np.clip(rho, -1, 1))
 
+    def _default_rho(self) -> tuple[float, float]:
+        """Spearman's rho, which is 12 times the integral of C(u, v) - u v, and its error."""
+        return integrate_square(lambda p: 12 * (self._cdf(p) - p.u[0] * p.u[1]), MEASURE_TOLERANCE)
+
+    def _default_tail(self, flip: Array) -> float:
+        """The limit in a corner, or NaN."""
+        # A float holds the distance from 1 only down to about exp(-700).
+        depths = DEPTHS[DEPTHS < 700] if flip.any() else DEPTHS
+        return settled_value(self._tail_values(LogNumber(-depths), flip))
+
     @quiet
     def _tail_limit(self, flip: Array) -> float:
         if formula := self._optional("tail_formula"):
-            corner = [(0, 0), (1, 1), (1, 0), (0, 1)].index((int(flip[0]), int(flip[1])))
+            corner = CORNERS.index((int(flip[0]), int(flip[1])))
             limits = formula.plain()
             if corner < len(limits):
                 return float(limits[corner])
-        # A float holds the distance from 1 only down to about exp(-700).
-        depths = DEPTHS[DEPTHS < 700] if flip.any() else DEPTHS
-        limit = settled_value(self._tail_values(LogNumber(-depths), flip))
+        limit = self._default_tail(flip)
         if np.isnan(limit):
             raise ValueError(
                 f"The tail dependence of {self!r} at {tuple(flip.astype(int).tolist())} does not "

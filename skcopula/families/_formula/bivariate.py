@@ -1,6 +1,8 @@
 """A family of two variables, from its cdf."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
 from operator import methodcaller
 from typing import Any
 
@@ -17,6 +19,7 @@ from ..._utils.typing import Array
 from .._base import Copula
 from .base import MEASURE_TOLERANCE, FormulaFamily, log_of_density
 from .formula import Formula
+from .members import even_points
 
 _DIRECTIONS = ((1, 0), (0, 1))
 _SIDES = "uv"
@@ -229,6 +232,20 @@ class BivariateFamily(FormulaFamily):
             return value, density * (unknown.u / h.u) * (unknown.ubar / h.ubar)
 
         return equation
+
+    @cached_property
+    @quiet
+    def _has_jumps(self) -> bool:
+        """Whether one of 256 even draws lands on a jump of its conditional cdf."""
+        with suppress(ValueError):
+            draws = self._inverse_rosenblatt(Points.of(0.02 + 0.96 * even_points(256, 2).T))
+            # Over a tenth of the distance, a continuous cdf rises a tenth as much.
+            shifts = np.array([[-1e-3], [-1e-4], [1e-4], [1e-3]])
+            v = Points.from_logit((draws[1].logit() + shifts).ravel())
+            grid = Points.stack([draws[0][np.tile(np.arange(draws.n), 4)], v])
+            h = self._rosenblatt(grid).u[1].reshape(4, -1)
+            return bool(np.any(h[2] - h[1] > np.maximum(0.8 * (h[3] - h[0]), 2e-3)))
+        return False
 
     def _rough_tau(self) -> float:
         # Spearman's rho from a coarse grid on each side of the diagonal, then the Gaussian's tau.

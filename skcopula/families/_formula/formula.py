@@ -29,6 +29,7 @@ class Formula:
     def __init__(self, function: Callable[..., Any], params: Params) -> None:
         self.function = function
         self.params = params
+        self.needs_floats = False  # known once it has been evaluated
         self.by_name = takes_by_name(function, tuple(params))
 
     def plain(self, *arguments: Any) -> Any:
@@ -119,6 +120,7 @@ class Formula:
             # A true fault in the function will raise again when it gets floats.
             with suppress(Exception):
                 return self._call(arguments, convert)
+        self.needs_floats = True
         return None
 
     def _on_grid(self, *arguments: Array) -> Array:

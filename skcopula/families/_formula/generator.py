@@ -31,6 +31,8 @@ class GeneratorTable:
         The nodes, log phi there, and its derivative in z. Empty if phi is no generator.
     log_at_zero : float
         log phi(0), which is finite for a generator that is not strict.
+    lowest : float
+        The least logit that can be resolved.
     mass_at_zero : float
         The probability of the curve on which the cdf reaches 0.
     """
@@ -51,6 +53,9 @@ class GeneratorTable:
         breaks = np.flatnonzero(~sound)
         start = np.max(breaks[breaks <= center], initial=-1) + 1
         stop = np.min(breaks[breaks >= center], initial=_GRID.size)
+        levels_off = start > 0 and abs(s[start - 1] - s[min(start, stop - 1)]) < 1e-9
+        if 0 < start < _MIDDLE and not levels_off:
+            start += 1  # next to an underflow, a node has lost digits
         self.z = _GRID[start:stop]
         self.s = s[start:stop]
         self.slopes = slopes[start:stop]
@@ -61,11 +66,21 @@ class GeneratorTable:
         self.mass_at_zero = 0.0
         # Below the table lies u = 0, unless it was the arithmetic that gave out.
         self.reaches_zero = start == 0
-        if self.is_valid and start > 0 and abs(s[start - 1] - s[start]) < 1e-9:
+        if self.is_valid and levels_off:
             self.reaches_zero = True
             self.log_at_zero = float(s[:start][np.isfinite(s[:start])].max())
             # The mass is the limit of phi / |phi'| = u (1 - u) / |slope| (Nelsen, 2006).
             self.mass_at_zero = float(np.exp(_NODES.log[known[0]]) / -slopes[known[0]])
+
+        self.lowest = self.z[0] if self.is_valid else np.nan
+
+        # Many generators are a constant less `rate` log u near 0, where 1 - u then rounds to 1.
+        self.rate = np.nan
+        if self.is_valid and not self.reaches_zero and self.z[0] < -40:
+            rates = -self.slopes[:2] * np.exp(self.s[:2])
+            if abs(rates[0] / rates[1] - 1) < 1e-8:
+                self.rate = rates[0]
+                self.lowest = _GRID[0]
 
     def _with_slope(self, u: LogNumber) -> tuple[Array, Array]:
         """log phi, and its derivative in the logit: phi' u (1 - u) / phi."""
@@ -87,16 +102,33 @@ class GeneratorTable:
         if beyond.any():
             closer = log1mexp(log_u) + softplus(self.z[-1])
             s = np.where(beyond, self.s[-1] + self._power_at_one() * closer, s)
+        if self.rate > 0:
+            straight = np.log(np.exp(self.s[0]) + self.rate * (self.z[0] - log_u))
+            s = np.where(log_u < self.z[0], straight, s)
         return np.where(log_u == 0, -np.inf, s)
+
+    def log_derivatives(self, u: LogNumber, order: int) -> list[Array]:
+        """log |psi^(k)| at phi(u), for k from 1 to the order."""
+        found = [d.positive_log() for d in inverse_derivatives(self.formula, u, order)]
+        if self.rate > 0:  # psi is an exponential there
+            below = u.log < self.z[0]
+            found = [
+                np.where(below, u.log - k * np.log(self.rate), each)
+                for k, each in enumerate(found, 1)
+            ]
+        # Beyond phi(0), psi is 0.
+        return [np.where(u.log == -np.inf, -np.inf, each) for each in found]
 
     def invert(self, s: Array) -> Array:
         """The logit of psi(exp(s)), for a vector s."""
-        z = np.full_like(s, np.nan)
+        z = np.full(s.shape, np.nan)
         if not self.is_valid:
             return z
         if self.reaches_zero:
             z[s > self.s[0]] = self.z[0]
             z[s > self.log_at_zero] = -np.inf
+        elif self.rate > 0:
+            z = self.z[0] - (np.exp(s) - np.exp(self.s[0])) / self.rate
         above = s < self.s[-1]
         if above.any():
             log_ubar = (s[above] - self.s[-1]) / self._power_at_one() - softplus(self.z[-1])

@@ -4,6 +4,8 @@ import numpy as np
 
 from ..._utils.typing import Array
 
+CORNERS = [(0, 0), (1, 1), (1, 0), (0, 1)]  # in the order of `tail_formula`
+
 # -log of the distance from the corner: from 0.01, down to where even a logarithm loses digits.
 DEPTHS = np.log(100) * 2 ** (np.arange(76) / 4)
 
