@@ -13,7 +13,8 @@ class Layout:
     """Coordinates are on the scales of the links. `like` gives the shapes and what is left out."""
 
     def __init__(self, parameters: Sequence[Parameter], like: Params) -> None:
-        self.parameters, self.like = list(parameters), like
+        self.parameters = list(parameters)
+        self.like = like
         self.sizes = [np.size(like[p.name]) for p in parameters]
 
     def split(self, x: Array) -> Iterator[tuple[Parameter, Array]]:

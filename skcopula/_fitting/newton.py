@@ -41,18 +41,21 @@ def newton(
         if not np.isfinite(value + gradient.sum() + hessian.sum()):
             break
         step = _step(gradient, hessian, np.maximum(low - x, -reach), np.minimum(high - x, reach))
+        # The gain that the step promises, to first order.
         slope = gradient @ step
         if slope < tolerance:
             return Peak(x, value, hessian, n_iter, True)
         if n_iter > max_iter:
             break
+        # Backtrack until a share of that gain is reached (Armijo). A bound is hit exactly.
         for fraction in 0.4 ** np.arange(25):
             move = fraction * step
             ahead = np.where(move <= low - x, low, np.where(move >= high - x, high, x + move))
             candidate, derivatives = objective(ahead)
             # The allowance is for the rounding and quadrature error of a long sum.
             if candidate >= value + 1e-4 * fraction * slope - 1e-7 - 1e-11 * abs(value):
-                x, value = ahead, candidate
+                x = ahead
+                value = candidate
                 break
         else:
             break
@@ -90,7 +93,8 @@ def scoring(
 def _bfgs(curvature: Array, step: Array, change: Array) -> Array:
     """The update of Broyden, Fletcher, Goldfarb and Shanno, damped to stay positive (Powell)."""
     implied = curvature @ step
-    expected, seen = step @ implied, step @ change
+    expected = step @ implied
+    seen = step @ change
     if expected <= 0:
         return curvature
     if seen < 0.2 * expected:
@@ -106,15 +110,19 @@ def _bfgs(curvature: Array, step: Array, change: Array) -> Array:
 def _step(gradient: Array, hessian: Array, low: Array, high: Array) -> Array:
     """The maximum in a box of the quadratic model, with its curvature made negative."""
     step = np.zeros_like(gradient)
+    # A coordinate on a bound stays there if the gradient points outwards.
     free = np.flatnonzero(np.where(gradient > 0, high > 0, low < 0))
     if free.size:
+        # With a unit diagonal and absolute eigenvalues, the model is a least squares problem.
         scale = np.sqrt(np.maximum(np.abs(np.diag(hessian)[free]), 1e-200))
         values, vectors = np.linalg.eigh(hessian[np.ix_(free, free)] / np.outer(scale, scale))
         roots = np.sqrt(np.maximum(np.abs(values), 1e-12))
         target = vectors.T @ (gradient[free] / scale) / roots
-        scaled, box = vectors @ (target / roots), (low[free] * scale, high[free] * scale)
+        scaled = vectors @ (target / roots)
+        box = low[free] * scale, high[free] * scale
         if (scaled < box[0]).any() or (scaled > box[1]).any():
             scaled = lsq_linear(roots[:, None] * vectors.T, target, box, method="bvls").x
+        # A step that ends on a side of the box takes that side without rounding.
         for side, end in zip(box, (low, high), strict=True):
             step[free] += np.where(np.isclose(scaled, side, rtol=1e-9, atol=0), end[free], 0)
         step[free] = np.where(step[free] == 0, scaled / scale, step[free])
@@ -128,11 +136,15 @@ def stencil(function: Callable[[Array], Array], size: int) -> tuple[Array, Array
     """
     shifts = STEP * np.eye(size)
     center = function(np.zeros(size))
-    gradient, hessian = np.empty((size, *center.shape)), np.empty((size, size, *center.shape))
+    gradient = np.empty((size, *center.shape))
+    hessian = np.empty((size, size, *center.shape))
     for j, shift in enumerate(shifts):
-        up, down = function(shift), function(-shift)
-        gradient[j], hessian[j, j] = (up - down) / (2 * STEP), (up + down - 2 * center) / STEP**2
+        up = function(shift)
+        down = function(-shift)
+        gradient[j] = (up - down) / (2 * STEP)
+        hessian[j, j] = (up + down - 2 * center) / STEP**2
     for j, k in combinations(range(size), 2):
+        # The second difference along a diagonal is H[j, j] + 2 H[j, k] + H[k, k].
         shift = shifts[j] + shifts[k]
         diagonal = (function(shift) + function(-shift) - 2 * center) / STEP**2
         hessian[j, k] = hessian[k, j] = (diagonal - hessian[j, j] - hessian[k, k]) / 2

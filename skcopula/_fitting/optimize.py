@@ -43,25 +43,34 @@ def _along_a_line(objective: Objective, x: float, bounds: Array, max_iter: int) 
 
     Cubics through the last two values and slopes get there in about four evaluations.
     """
-    (low, high), x = bounds.tolist(), float(x)
-    below, above, moves = -math.inf, math.inf, [math.inf] * 2
+    low, high = bounds.tolist()
+    x = float(x)
+    below = -math.inf
+    above = math.inf
+    moves = [math.inf] * 2
     before: _Probe | None = None
     for used in range(1, max_iter + 2):
         value, gradient = objective(np.array([x]))
         here = _Probe(x, float(value), float(gradient[0]))
         if not math.isfinite(here.value + here.slope):
             return None
-        below, above = (x, above) if here.slope > 0 else (below, x)
+        if here.slope > 0:
+            below = x
+        else:
+            above = x
         step = math.nan if before is None else _to_the_peak(before, here)
         if math.isfinite(above - below):
+            # Inside a bracket, bisect unless the steps are shrinking.
             if not (below <= x + step <= above and abs(step) < moves[-2] / 2):
                 step = (below + above) / 2 - x
         else:
+            # Without one, go uphill by at most four times the last move.
             reach = 0.05 if before is None else 4 * max(moves[-1], 0.01)
             step = math.copysign(
                 min(abs(step), reach) if step * here.slope > 0 else reach, here.slope
             )
-        x, before = min(max(x + step, low), high), here
+        x = min(max(x + step, low), high)
+        before = here
         moves.append(abs(x - here.x))
         if here.slope == 0 or moves[-1] < 1e-8:
             return Maximum(np.array([here.x]), here.value, used, True)
@@ -71,10 +80,12 @@ def _along_a_line(objective: Objective, x: float, bounds: Array, max_iter: int) 
 def _to_the_peak(before: _Probe, here: _Probe) -> float:
     """The step from here to the top of the cubic through both; NaN if it has none."""
     span = here.x - before.x
-    bend, twist = (here.slope - before.slope) / span, 0.0
+    bend = (here.slope - before.slope) / span
+    twist = 0.0
     if abs(span) > 1e-3:  # any closer, and the values differ by little more than their rounding
         twist = 3 * (here.slope + before.slope - 2 * (here.value - before.value) / span) / span**2
         bend += twist * span
+    # The slope ahead is here.slope + bend step + twist step^2. Take its falling root.
     square = bend * bend - 4 * twist * here.slope
     if square < 0 or math.sqrt(square) <= bend:
         return math.nan
@@ -97,7 +108,8 @@ def _quasi_newton(objective: Objective, x: Array, bounds: Array, max_iter: int) 
     for _ in range(3):  # a restart clears curvature estimates that have gone bad
         options = {"maxiter": max_iter - n_iter, "ftol": 1e-15, "gtol": 2e-8, "maxcor": 20}
         found = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        x, n_iter = found.x, n_iter + max(found.nit, 1)
+        x = found.x
+        n_iter = n_iter + max(found.nit, 1)
         # The optimiser's own verdict also passes a stalled search, so judge by the gradient.
         push = np.clip(x - found.jac, bounds[:, 0], bounds[:, 1]) - x
         converged = bool(np.isfinite(found.fun) and np.abs(push).max() < 1e-5)

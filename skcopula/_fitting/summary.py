@@ -63,10 +63,12 @@ class SummaryMixin(ABC):
         z = ndtri((1 + check_between("level", level, 0, 1)) / 2)
         intervals = {}
         for name, error in errors.items():
-            parameter, estimate = self._parameter(name), np.asarray(self.params_[name], dtype=float)
+            parameter = self._parameter(name)
+            estimate = np.asarray(self.params_[name], dtype=float)
             link = parameter.link
             with np.errstate(all="ignore"):
-                x, half = link.to_x(estimate), z * error / link.slope(estimate)
+                x = link.to_x(estimate)
+                half = z * error / link.slope(estimate)
                 ends = np.clip([link.from_x(x - half), link.from_x(x + half)], *parameter.limits)
             lower, upper = np.where(np.equal(error, 0), estimate, ends)
             intervals[name] = (lower, upper) if estimate.ndim else (float(lower), float(upper))

@@ -21,24 +21,32 @@ def solve_increasing(
     roots = np.array(start, dtype=float)
     index = np.arange(roots.size)
     x = roots.copy()
-    below, above = np.full_like(x, low), np.full_like(x, high)
+    below = np.full_like(x, low)
+    above = np.full_like(x, high)
     last = earlier = np.full_like(x, np.inf)
     for _ in range(300):
         if index.size == 0:
             return roots
         with np.errstate(all="ignore"):
             value, slope = function(x, index)
-            below, above = np.where(value <= 0, x, below), np.where(value >= 0, x, above)
+            below = np.where(value <= 0, x, below)
+            above = np.where(value >= 0, x, above)
             newton = x - value / slope
             reach = 1 + np.abs(x)
             bracketed = np.isfinite(above - below)
+            # Trust Newton's step if it stays in the bracket and is half the step before last.
             limit = np.where(bracketed, earlier / 2, 32 * reach)
             trusted = (below <= newton) & (newton <= above) & (np.abs(newton - x) <= limit)
+            # Otherwise bisect, or with no bracket yet, double the distance from 0.
             fallback = np.where(bracketed, (below + above) / 2, x - np.sign(value) * reach)
         moved = np.where(trusted & np.isfinite(slope), newton, fallback)
         step = np.abs(moved - x)
         roots[index] = moved
         going = step > tolerance * reach
-        index, x, below, above = index[going], moved[going], below[going], above[going]
-        last, earlier = step[going], last[going]
+        index = index[going]
+        x = moved[going]
+        below = below[going]
+        above = above[going]
+        earlier = last[going]
+        last = step[going]
     raise ArithmeticError("A quantile could not be solved for. Please report this as a bug.")

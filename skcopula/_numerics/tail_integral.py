@@ -27,10 +27,13 @@ class Densities:
 
     def _log_tail(self, x: Array, rows: Array) -> tuple[Array, Array, Array]:
         """The log of the tail that falls away from x, its side, and the log density."""
+        # The log density's slope and bend at x give the width over which the tail falls.
         step = 1e-2 * np.hypot(self.spread[rows], 1e-2 * (x - self.center[rows]))
         below, here, above = self.logpdf(x[:, None] + np.outer(step, [-1, 0, 1]), rows).T
         rate = np.abs(above - below) / 2 + np.sqrt(np.abs(above + below - 2 * here))
-        width, upper = step / np.clip(np.nan_to_num(rate), 1e-5, 1e8), above < below
+        width = step / np.clip(np.nan_to_num(rate), 1e-5, 1e8)
+        upper = above < below
+        # Integrate the density relative to its value at x, so that nothing underflows.
         points = np.clip(
             x[:, None] + np.outer(np.where(upper, width, -width), _NODES), -1e300, 1e300
         )
@@ -48,6 +51,7 @@ class Densities:
         return Points.from_logit(self._logit(x, np.arange(len(x)))[0])
 
     def quantile(self, points: Points) -> Array:
+        # Between asinh of the position and asinh of the logit, any tail is nearly a line.
         target = np.arcsinh(np.log(points.u) - np.log(points.ubar))
 
         def equation(a: Array, rows: Array) -> tuple[Array, Array]:

@@ -32,7 +32,8 @@ def compound_correlations(
     [(0.3147...,)]
     """
     items = read_tranches(tranches)
-    values, results = read_quotes(quotes, items), []
+    values = read_quotes(quotes, items)
+    results = []
     prices = cache(lambda c: OneFactorGaussian(pool, c, rate).predict(items))
     for k, tranche in enumerate(items):
         roots = _roots(partial(lambda k, c: float(prices(c)[k] - values[k]), k))
@@ -61,7 +62,8 @@ def base_correlations(pool: Pool, tranches: Any, quotes: Any, rate: float = 0.03
     base correlation, the results are NaN, with a warning.
     """
     items = read_tranches(tranches)
-    values, results = read_quotes(quotes, items), np.full(len(items), np.nan)
+    values = read_quotes(quotes, items)
+    results = np.full(len(items), np.nan)
     joined = np.allclose([t.attachment for t in items], [0, *(t.detachment for t in items[:-1])])
     if not joined or len({(t.maturity, t.frequency) for t in items}) > 1:
         raise ValueError(

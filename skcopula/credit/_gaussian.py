@@ -67,7 +67,8 @@ class OneFactorGaussian(Pricer, Immutable):
     def _chances(self, times: Array, states: slice) -> Array:
         names = np.column_stack([self.correlation, self.pool.default_probabilities(times)])
         distinct, which = np.unique(names, axis=0, return_inverse=True)
-        c, thresholds = distinct[:, :1, None], ndtri(distinct[:, None, 1:])
+        c = distinct[:, :1, None]
+        thresholds = ndtri(distinct[:, None, 1:])
         return ndtr((thresholds - np.sqrt(c) * self._factor[states, None]) / np.sqrt(1 - c))[
             which.ravel()
         ]

@@ -62,7 +62,8 @@ class HorizonValues:
 
         rows = {}
         for label, values in zip(self.labels, self.values.T, strict=True):
-            gains, root = values - values.mean(), np.sqrt(len(values))
+            gains = values - values.mean()
+            root = np.sqrt(len(values))
             rows[label, "mean"] = values.mean(), gains.std() / root
             rows[label, "std"] = gains.std(), (gains**2).std() / (2 * root * gains.std() or 1)
             for name, measure in (("VaR", value_at_risk), ("ES", expected_shortfall)):
@@ -135,22 +136,25 @@ def simulate_horizon(
     if not items or not all(isinstance(item, Tranche | Bonds) for item in items):
         raise ValueError(f"instruments must be a list of Tranche and Bonds; got {instruments!r}.")
     horizon = round(check_between("horizon", horizon, 0, 101), 9)
-    n, (positions, initial) = (
-        check_count("n_scenarios", n_scenarios, 1),
-        _positions(model, items, quotes),
-    )
+    n = check_count("n_scenarios", n_scenarios, 1)
+    positions, initial = _positions(model, items, quotes)
     economy = _economy(model, positions, default_probabilities, horizon, short_rate, intensity)
-    width = len(economy.checks) * len(economy.sizes) * (1 + 4 * bool(economy.intensity.volatility))
+    width = len(economy.checks) * len(economy.sizes)
+    if economy.intensity.volatility:
+        width *= 5  # for the paths of the intensities
     width += len(economy.times) + max(
         len(p.dates if isinstance(p, Holding) else p.tranche._dates) for p in positions
     )
     counts = [part.stop - part.start for part in chunks(n, width, 2**22)]
-    streams, sizes = spawn(generator(random_state), len(counts)), iter(counts)
+    streams = spawn(generator(random_state), len(counts))
+    sizes = iter(counts)
     tasks = [(economy, positions, count, rng) for count, rng in zip(counts, streams, strict=True)]
     with progress(n, "Scenarios", verbose) as done:
         parts = run_tasks(_run, tasks, n_jobs, lambda _: done(next(sizes)))
     labels = [item._label for item in items]
-    labels = [label + f" #{k}" * (labels.count(label) > 1) for k, label in enumerate(labels)]
+    labels = [
+        f"{label} #{k}" if labels.count(label) > 1 else label for k, label in enumerate(labels)
+    ]
     return HorizonValues(
         labels, initial, *(np.concatenate(each) for each in zip(*parts, strict=True))
     )
@@ -158,7 +162,8 @@ def simulate_horizon(
 
 def _positions(model: ImpliedCopula, items: list[Any], quotes: Any) -> tuple[list[Any], Array]:
     """The instruments with their terms, and their values today."""
-    pool, tranches = model.pool, [item for item in items if isinstance(item, Tranche)]
+    pool = model.pool
+    tranches = [item for item in items if isinstance(item, Tranche)]
     states = list(zip(model._weights, vars(model)["multipliers_"], strict=True))
     terms = iter(())
     if tranches or quotes is not None:
@@ -193,7 +198,8 @@ def _economy(
     short_rate: Any,
     intensity: Any,
 ) -> Economy:
-    pool, hazards = model.pool, None
+    pool = model.pool
+    hazards = None
     factors = [HullWhite(volatility=0) if f is None else f for f in (short_rate, intensity)]
     if not all(isinstance(factor, HullWhite) for factor in factors):
         raise ValueError("short_rate and intensity must each be a HullWhite, or None.")
@@ -206,7 +212,8 @@ def _economy(
             -np.expm1(-horizon * hazards)[:, None], np.array([horizon]), "real-world "
         )
         traits.append(hazards)
-    payments, middles = [np.array([0, horizon])], [np.empty(0)]
+    payments = [np.array([0, horizon])]
+    middles = [np.empty(0)]
     for position in positions:
         if isinstance(position, Holding):
             payments.append(position.dates)
@@ -240,7 +247,8 @@ def _economy(
 def _run(
     economy: Economy, positions: list[Any], count: int, rng: np.random.Generator
 ) -> tuple[Array, ...]:
-    scenarios, results = Scenarios(economy, count, rng), np.empty((2, len(positions), count))
+    scenarios = Scenarios(economy, count, rng)
+    results = np.empty((2, len(positions), count))
     sold = np.array([isinstance(position, Contract) for position in positions])
     if sold.any():
         results[:, sold] = value_contracts(

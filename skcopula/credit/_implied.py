@@ -94,7 +94,8 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
         form: str = "multiplier",
     ) -> Self:
         """A fitted model with this distribution. With `form="hazard"`, it is of hazard rates."""
-        model, values = cls(pool, rate, form=form), read_numbers("multipliers", multipliers)
+        model = cls(pool, rate, form=form)
+        values = read_numbers("multipliers", multipliers)
         weights = read_numbers("probabilities", probabilities)
         if (
             values.ndim != 1
@@ -124,8 +125,10 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
     def fit(self, tranches: Any, quotes: Any) -> Self:
         """Calibrate to a list of `Tranche` and their quotes."""
         self.__dict__.pop("probabilities_", None)
-        items, tol = read_tranches(tranches), check_between("tol", self.tol, 0, 1)
-        values, last = read_quotes(quotes, items), max(t.maturity for t in items)
+        items = read_tranches(tranches)
+        tol = check_between("tol", self.tol, 0, 1)
+        values = read_quotes(quotes, items)
+        last = max(t.maturity for t in items)
         chances = check_pool(self.pool).default_probabilities(last)[:, 0]
         if not chances.any():
             raise ValueError("No name of the pool can default, so there is nothing to calibrate.")
@@ -174,7 +177,9 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
         """
         if not hasattr(self, "probabilities_"):
             return  # a calibration's grid is valid by construction
-        values, weights, top = vars(self)["multipliers_"], self.probabilities_, chances.max()
+        values = vars(self)["multipliers_"]
+        weights = self.probabilities_
+        top = chances.max()
         excess = np.maximum(values * top - 1 - 1e-12, 0) * weights
         if excess.any():
             message = (
@@ -195,7 +200,8 @@ def _calibrate(tranches: list[Tranche], quotes: Array, legs: Array, means: Array
     )
     upfront = np.where([t.running is None for t in tranches], 0, quotes)
     values = legs[:, 0] - running[:, None] * legs[:, 1] - upfront[:, None]
-    moments, size = np.array([np.ones_like(means), means]), len(means)
+    moments = np.array([np.ones_like(means), means])
+    size = len(means)
     weights = np.eye(size)[np.abs(means - 1).argmin()]
     for _ in range(3):  # over its annuity, a value is an error in the premium
         rows = np.vstack([1e4 * moments, values / (legs[:, 1] @ weights)[:, None]])

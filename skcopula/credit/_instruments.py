@@ -49,10 +49,8 @@ class Tranche(Immutable):
         running: float | None = None,
         frequency: int = 4,
     ) -> None:
-        low, high = (
-            read_numbers("attachment", attachment, 1)[0],
-            read_numbers("detachment", detachment, 1)[0],
-        )
+        low = read_numbers("attachment", attachment, 1)[0]
+        high = read_numbers("detachment", detachment, 1)[0]
         if high <= low:
             raise ValueError(f"The detachment, {high:g}, must be above the attachment, {low:g}.")
         if low < 0 or high > 1:

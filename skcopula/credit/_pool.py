@@ -43,10 +43,8 @@ class Pool(Immutable):
     ) -> None:
         check_choice("kind", kind, ("spread", "hazard"))
         name = "spreads" if kind == "spread" else "hazard_rates"
-        curves, times = (
-            read_decimals(name, rates),
-            read_numbers("tenors", [1] if tenors is None else tenors),
-        )
+        curves = read_decimals(name, rates)
+        times = read_numbers("tenors", [1] if tenors is None else tenors)
         curves = curves[:, None] if curves.ndim == 1 else curves
         if curves.ndim != 2 or not len(curves) or curves.shape[1:] != times.shape:
             raise ValueError(
@@ -54,9 +52,11 @@ class Pool(Immutable):
             )
         if (np.diff(times, prepend=0) <= 0).any():
             raise ValueError("tenors must be positive and increasing.")
-        for j in np.flatnonzero((np.diff(curves * times, axis=1) < -1e-15).any(axis=1)):
+        falls = (np.diff(curves * times, axis=1) < -1e-15).any(axis=1)
+        if falls.any():
             raise ValueError(
-                f"The curve of name {j} falls so fast that its default probability would fall."
+                f"The curve of name {falls.argmax()} falls so fast that its default probability "
+                "would fall."
             )
         amounts = read_numbers("notional", notional, len(curves))
         if amounts.min() <= 0:
@@ -109,19 +109,19 @@ class Pool(Immutable):
     @cached_property
     def _curve(self) -> tuple[Array, Array, Array]:
         """The start of each period, and each name's integrated and forward rate there."""
-        starts, totals = (
-            np.append(0, self.tenors),
-            np.pad(self.rates * self.tenors, ((0, 0), (1, 0))),
-        )
+        starts = np.append(0, self.tenors)
+        totals = np.pad(self.rates * self.tenors, ((0, 0), (1, 0)))
         return starts[:-1], totals[:, :-1], np.maximum(np.diff(totals) / np.diff(starts), 0)
 
     @property
     def _divisor(self) -> Array:
-        return 1 - self.recovery[:, None] * (self.kind == "spread")
+        """A bond's spread pays only for the part of it that is not recovered."""
+        return 1 - self.recovery[:, None] if self.kind == "spread" else np.ones((len(self), 1))
 
     def default_probabilities(self, times: Any) -> Array:
         """The risk-neutral chance that each name defaults by each time, (names, times)."""
-        times, (starts, totals, forwards) = read_numbers("times", times).ravel(), self._curve
+        times = read_numbers("times", times).ravel()
+        starts, totals, forwards = self._curve
         if (times < 0).any():
             raise ValueError("times must not be negative.")
         period = np.searchsorted(starts, times, side="right") - 1
@@ -129,7 +129,8 @@ class Pool(Immutable):
             -np.expm1(-totals[:, period] - forwards[:, period] * (times - starts[period]))
             / self._divisor
         )
-        for j, k in np.argwhere(chances > 1):
+        if (chances > 1).any():
+            j, k = np.argwhere(chances > 1)[0]
             raise ValueError(
                 f"The spread of name {j} is too wide for its recovery: "
                 f"its default probability passes 1 by the time {times[k]:g}."

@@ -43,7 +43,8 @@ def legs(dates: Array, lost: Array, at_dates: Array, at_middles: Array) -> tuple
     `lost` holds the written-down share at each date, from the one that opens the first period. The
     others hold discount factors for each period.
     """
-    steps, paid = np.diff(dates), np.diff(lost, axis=-1) * at_middles
+    steps = np.diff(dates)
+    paid = np.diff(lost, axis=-1) * at_middles
     return paid.sum(axis=-1), ((1 - lost[..., 1:]) * at_dates + paid / 2) @ steps
 
 
@@ -104,7 +105,8 @@ class Pricer(ABC):
         It is exact if the names' losses are multiples of a common unit, of at least 1/2000 of their
         sum. Otherwise each is shared between two neighbouring buckets, which keeps the mean.
         """
-        weights, times = self._weights, np.array([check_between("time", time, 0, np.inf)])
+        weights = self._weights
+        times = np.array([check_between("time", time, 0, np.inf)])
         losses, laws = loss_laws(self.pool, self._chances(times, slice(None)))
         return LossDistribution(losses, weights @ laws[:, 0])
 
@@ -128,7 +130,9 @@ def simulated_quotes(
     >>> simulated_quotes(pool, [Tranche(0.06, 0.12)], times)
     [Estimate(0.042578, standard_error=0.00064)]
     """
-    times, rate, quotes = np.asarray(default_times, dtype=float), read_rate(rate), []
+    times = np.asarray(default_times, dtype=float)
+    rate = read_rate(rate)
+    quotes = []
     if times.shape[1:] != (len(check_pool(pool)),) or len(times) < 2 or not (times > 0).all():
         raise ValueError(f"default_times must be positive, with the shape (draws, {len(pool)}).")
     for tranche in read_tranches(tranches):

@@ -22,9 +22,12 @@ class Contract:
 
 def value_contracts(contracts: list[Contract], scenarios: Scenarios) -> Array:
     """(2, contracts, scenarios): cumulative values and default losses."""
-    economy, (first, which) = scenarios.economy, scenarios.distinct
-    pool, dates = economy.pool, np.unique(np.concatenate([c.tranche._dates for c in contracts]))
-    past, future = dates[dates <= scenarios.horizon], dates[dates > scenarios.horizon]
+    economy = scenarios.economy
+    first, which = scenarios.distinct
+    pool = economy.pool
+    dates = np.unique(np.concatenate([c.tranche._dates for c in contracts]))
+    past = dates[dates <= scenarios.horizon]
+    future = dates[dates > scenarios.horizon]
     incurred = (economy.sizes - scenarios.alive_at(past)) @ pool._losses[economy.members]
     expected = np.empty((len(contracts), len(first), len(future)))
     # Within a group, the survivors are taken to be the first names.
@@ -44,9 +47,11 @@ def value_contracts(contracts: list[Contract], scenarios: Scenarios) -> Array:
         losses, laws = loss_laws(pool, chances)
         payoffs = [c.tranche._written_down(incurred[-1, rows, None] + losses) for c in contracts]
         expected[:, part] = (laws @ np.stack(payoffs, axis=-1)).transpose(2, 0, 1)
-    results, factors = np.empty((2, len(contracts), len(which))), {}
+    results = np.empty((2, len(contracts), len(which)))
+    factors = {}
     for k, contract in enumerate(contracts):
-        tranche, own = contract.tranche, contract.tranche._dates
+        tranche = contract.tranche
+        own = contract.tranche._dates
         if own.tobytes() not in factors:
             factors[own.tobytes()] = (
                 scenarios.to_horizon(own),
@@ -74,9 +79,13 @@ class Holding:
 
 def value_holding(holding: Holding, scenarios: Scenarios) -> Array:
     """(2, scenarios): cumulative values and default losses."""
-    economy, (first, which), dates = scenarios.economy, scenarios.distinct, holding.dates
-    flows, lost = holding.flows[economy.members], 1 - economy.pool.recovery[economy.members]
-    past, at_risk = dates <= scenarios.horizon, lost[:, None] * flows
+    economy = scenarios.economy
+    first, which = scenarios.distinct
+    dates = holding.dates
+    flows = holding.flows[economy.members]
+    lost = 1 - economy.pool.recovery[economy.members]
+    past = dates <= scenarios.horizon
+    at_risk = lost[:, None] * flows
     paid = np.tile(economy.sizes @ (flows - at_risk), (len(which), 1))
     paid[:, past] += np.einsum("dsg,gd->sd", scenarios.alive_at(dates[past]), at_risk[:, past])
     later = np.empty((len(first), np.sum(~past)))

@@ -43,34 +43,37 @@ class Economy:
 
 class Scenarios:
     def __init__(self, economy: Economy, count: int, rng: np.random.Generator) -> None:
-        self.economy, self.horizon, times = economy, economy.times[-1], economy.times
+        self.economy = economy
+        self.horizon = economy.times[-1]
+        times = economy.times
         self.state = rng.choice(len(economy.multipliers), count, p=economy.probabilities)
-        self.multiplier, model = economy.multipliers[self.state], economy.short_rate
+        self.multiplier = economy.multipliers[self.state]
+        model = economy.short_rate
         deviation, integral = model._simulate(times, (count,), rng)
         if economy.hazards is None:
-            drift, total = (
-                (model.volatility * model._loading(times)) ** 2 / 2,
-                model._variance(times[-1]) / 2,
-            )
+            drift = (model.volatility * model._loading(times)) ** 2 / 2
+            total = model._variance(times[-1]) / 2
         else:
             gap = 0 if model.long_run is None else model.long_run - economy.rate
-            drift, total = (
-                gap * model.mean_reversion * model._loading(times),
-                gap * (times[-1] - model._loading(times[-1])),
-            )
+            drift = gap * model.mean_reversion * model._loading(times)
+            total = gap * (times[-1] - model._loading(times[-1]))
         self.excess = (deviation + drift[:, None]).T  # the short rate, less today's
         self.discount = np.exp(-economy.rate * self.horizon - total - integral[-1])
         self._draw_defaults(rng)
 
     def _draw_defaults(self, rng: np.random.Generator) -> None:
-        economy, model, count = self.economy, self.economy.intensity, len(self.state)
+        economy = self.economy
+        model = self.economy.intensity
+        count = len(self.state)
         dates = economy.times[economy.checks]
         shape = (count if model.volatility else 1, len(economy.sizes))
         deviation, integral = model._simulate(dates, shape, rng)
-        self._deviation, self._integral = deviation[-1], integral[-1]
+        self._deviation = deviation[-1]
+        self._integral = integral[-1]
         curves = economy.survival(dates, real=True) * np.exp(-model._variance(dates) / 2)
         self.alive = np.empty((len(dates), count, len(economy.sizes)), dtype=np.int32)
-        self.alive[0], before = economy.sizes, np.ones((count, 1))
+        self.alive[0] = economy.sizes
+        before = np.ones((count, 1))
         for k in range(1, len(dates)):
             after = np.clip(
                 1 - self.multiplier[:, None] * (1 - curves[:, k] * np.exp(-integral[k])), 0, before
@@ -89,8 +92,10 @@ class Scenarios:
 
         An earlier payment buys the default-free bond that matures at the horizon.
         """
-        economy, model = self.economy, self.economy.short_rate
-        start, term = np.minimum(dates, self.horizon), np.abs(dates - self.horizon)
+        economy = self.economy
+        model = self.economy.short_rate
+        start = np.minimum(dates, self.horizon)
+        term = np.abs(dates - self.horizon)
         loading = model._loading(term)
         convexity = (model.volatility * loading) ** 2 * model._loading(start, 2) / 2
         excess = self.excess[:, np.searchsorted(economy.times, start - 1e-10)]
@@ -109,8 +114,10 @@ class Scenarios:
 
     def forward(self, dates: Array, rows: Array) -> Array:
         """A survivor's risk-neutral chance to default by each date, (rows, groups, dates)."""
-        model, dates = self.economy.intensity, np.append(self.horizon, dates)
-        survival, term = self.economy.survival(dates), dates - self.horizon
+        model = self.economy.intensity
+        dates = np.append(self.horizon, dates)
+        survival = self.economy.survival(dates)
+        term = dates - self.horizon
         if model.volatility:
             moved = self._integral[rows, :, None] + self._deviation[rows, :, None] * model._loading(
                 term

@@ -37,6 +37,7 @@ class Azzalini(Kernel):
         return radius, slope * (skew * x).sum(axis=0), slope
 
     def _factors(self, radius: Array, y: Array, dim: int) -> tuple[Array, Array]:
+        # The density is twice a symmetric one, times the chance that the hidden variable is > 0.
         if np.isinf(self.df):
             return np.log(2) - (radius**2 + dim * np.log(2 * np.pi)) / 2, log_ndtr(y)
         return np.log(2) + log_student(radius, self.df, dim), _log_cdf(y, self.df + dim)
@@ -45,15 +46,20 @@ class Azzalini(Kernel):
         return np.add(*self._factors(*self._parts(x, skew)[:2], len(x)))
 
     def slopes(self, x: Array, skew: Array) -> Slopes:
-        (radius, y, slope), df, total = self._parts(x, skew), self.df, self.df + len(x)
+        radius, y, slope = self._parts(x, skew)
+        df = self.df
+        total = self.df + len(x)
         symmetric, hidden = self._factors(radius, y, len(x))
         if np.isinf(df):
+            # The inverse Mills ratio: the derivative of the log of that chance in y.
             mills = np.exp(-y * y / 2 - hidden) / np.sqrt(2 * np.pi)
-            by_square, by_df = np.full_like(y, -0.5), np.zeros_like(y)
+            by_square = np.full_like(y, -0.5)
+            by_df = np.zeros_like(y)
         else:
             root = np.sqrt(total)
             mills = root * np.exp(log_student(root * y, total, 1) - hidden)
             by_square = -(total + mills * y) / (2 * (df + radius**2))
+            # The t cdf has no closed derivative in its df.
             up, down = (_log_cdf(y, total * (1 + step)) for step in (1e-5, -1e-5))
             by_df = (1 + digamma(total / 2) - digamma(df / 2) - np.log1p(radius**2 / df)) / 2
             by_df += by_square + (up - down) / (2e-5 * total)

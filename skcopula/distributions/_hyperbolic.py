@@ -25,7 +25,8 @@ class Mixing(NamedTuple):
 
 def mixing(radius: Array, along: Array, across: Array, size: Array, df: float, dim: int) -> Mixing:
     """For whitened X and skew: the length of X, its parts along and across the skew, and |skew|."""
-    order, root = (df + dim) / 2, np.hypot(np.sqrt(df), radius)
+    order = (df + dim) / 2
+    root = np.hypot(np.sqrt(df), radius)
     rest = np.hypot(order, size * np.hypot(np.sqrt(df), across))
     drift = size * along
     curvature = np.hypot(rest, drift)
@@ -58,7 +59,8 @@ class Hyperbolic(Kernel):
         return law.log_factor + gig.integrate(law.p, law.q)[0]
 
     def slopes(self, x: Array, skew: Array) -> Slopes:
-        law, df = vector_mixing(x, skew, self.df), self.df
+        law = vector_mixing(x, skew, self.df)
+        df = self.df
         log_total, grown, mean_log = gig.integrate(law.p, law.q)
         mode = np.exp(law.log_mode)
         # The weight's derivative integrates to 0, which gives E[1 / Z] from E[Z].

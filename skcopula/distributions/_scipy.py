@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from math import comb, prod
 from typing import Any, ClassVar
 
 import numpy as np
@@ -26,19 +27,18 @@ class _SkewLaw(rv_continuous):
     def _each(self, function: Callable[[Univariate, Array], Array], *arguments: Any) -> Array:
         """Each distinct pair of shapes has its own table."""
         x, df, skew = np.broadcast_arrays(*arguments)
-        if x.size == 0 or (np.ptp(df) == 0 and np.ptp(skew) == 0):
-            groups: Any = [(df.flat[0], skew.flat[0], ...)] * bool(x.size)
-        else:
-            groups = (
-                (a, b, (df == a) & (skew == b))
-                for a, b in set(zip(df.flat, skew.flat, strict=True))
-            )
         result = np.empty(x.shape)
-        for a, b, at in groups:
+        if x.size == 0:
+            return result
+        if np.ptp(df) == 0 and np.ptp(skew) == 0:
+            groups: Any = [(df.flat[0], skew.flat[0], ...)]
+        else:
+            pairs = set(zip(df.flat, skew.flat, strict=True))
+            groups = ((a, b, (df == a) & (skew == b)) for a, b in pairs)
+        for own_df, own_skew, at in groups:
+            law = _law(self._kind, float(own_df), float(own_skew))
             values = np.asarray(x[at], dtype=float)
-            result[at] = function(_law(self._kind, float(a), float(b)), values.ravel()).reshape(
-                values.shape
-            )
+            result[at] = function(law, values.ravel()).reshape(values.shape)
         return result
 
     def _logit(self, x: Array, df: Array, skew: Array) -> Array:
@@ -96,7 +96,8 @@ class SkewTDistribution(_SkewLaw):
         return (df >= 0.5) & np.isfinite(df) & (np.abs(skew) < 1)
 
     def _rvs(self, df: Array, skew: Array, size: Any = None, random_state: Any = None) -> Array:
-        hidden, rest = random_state.standard_normal(size), random_state.standard_normal(size)
+        hidden = random_state.standard_normal(size)
+        rest = random_state.standard_normal(size)
         mixing = df / random_state.chisquare(df, size)
         return (skew * np.abs(hidden) + np.sqrt(1 - skew**2) * rest) * np.sqrt(mixing)
 
@@ -104,6 +105,7 @@ class SkewTDistribution(_SkewLaw):
     def _munp(self, n: int, df: Array, skew: Array) -> Array:
         if n > 4:
             return super()._munp(n, df, skew)
+        # A moment of the skew-normal law, times that of 1 / sqrt(V).
         odd = np.sqrt(2 / np.pi) * skew
         normal = (1, odd, 1, odd * (3 - skew**2), 3)[n]
         value = normal * (df / 2) ** (n / 2) * poch(df / 2, -n / 2)
@@ -129,11 +131,11 @@ class GHSkewTDistribution(_SkewLaw):
 
     @np.errstate(all="ignore")
     def _munp(self, n: int, df: Array, skew: Array) -> Array:
-        from math import comb, prod
-
+        # Expand (skew Z + sqrt(Z) N)^n by the binomial theorem. Odd powers of N have mean 0.
         total = np.zeros(np.broadcast(df, skew).shape)
         for k in range(0, n + 1, 2):  # the power of N
-            weight, power = comb(n, k) * prod(range(1, k, 2)) * skew ** (n - k), n - k // 2
+            weight = comb(n, k) * prod(range(1, k, 2)) * skew ** (n - k)
+            power = n - k // 2
             moment = np.where(df > 2 * power, (df / 2) ** power * poch(df / 2, -power), np.inf)
             total += np.where(weight == 0, 0, weight * moment)
         return np.where((df <= n) & (n % 2 == 1) & (skew == 0), np.nan, total)

@@ -46,10 +46,12 @@ def compressed_quantiles(z: Array, df: float) -> Array:
 
 def _first_guess(z: Array, df: float) -> Array:
     """Of v: Hill's (1970) expansion, inverted; or where that diverges, a damped first term."""
-    square, a = z * z, df - 0.5
+    square = z * z
+    a = df - 0.5
     if a < 2 or square[-1] > 5 * a:
         return z * (1 + 1 / (4 * df + 2 * square / 3 + 0.5))
-    b, w = 48 * a * a, z
+    b = 48 * a * a
+    w = z
     for _ in range(2):
         square = w * w
         second = (((4 * square + 33) * square + 240) * square + 855) / (
@@ -62,16 +64,19 @@ def _first_guess(z: Array, df: float) -> Array:
 @lru_cache(maxsize=32)
 def _quantile_tables(df: float, pieces: int, width: float) -> Array:
     nodes = _grid(pieces, width)
-    target, v = log_ndtr(-nodes), _first_guess(nodes, df)
+    target = log_ndtr(-nodes)
+    v = _first_guess(nodes, df)
     for _ in range(30):
         value, by_v, by_df = _log_tail(v, df)
         # Halley's step. The bend is the second derivative over the first.
-        step, level = (value - target) / by_v, v * v / df
+        step = (value - target) / by_v
+        level = v * v / df
         bend = (1 - level / np.expm1(np.minimum(level, 700))) / v - v - by_v
         step /= np.clip(1 - step * bend / 2, 0.5, 2)
         v = v - step
         if np.abs(step).max() < 1e-8:
             break
+    # Over the score, a and its derivative in df are smooth through 0.
     ratios = np.array([v, -by_df / by_v - v / (2 * df)]) / (nodes * np.sqrt(df))
     return np.array([_table(ratio, width) for ratio in ratios])
 

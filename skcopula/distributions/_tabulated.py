@@ -33,15 +33,19 @@ class Tabulated:
     def __init__(
         self, logpdf: Callable[[Array], Array], center: float, scale: float, depth: float = DEEPEST
     ) -> None:
-        self.center, self.scale = center, scale
+        self.center = center
+        self.scale = scale
 
         def log_density(a: Array) -> Array:
             with np.errstate(all="ignore"):
                 values = logpdf(center + scale * np.sinh(a).ravel()).reshape(a.shape)
+            # The density of a: the Jacobian is cosh(a), up to a constant.
             return np.fmax(values, -1e300) + np.logaddexp(a, -a)
 
         a, values = _panels(log_density, min(depth, DEEPEST) + _MARGIN)
-        self._nodes, self._values, self._logits = a, values, _logits(a, values)
+        self._nodes = a
+        self._values = values
+        self._logits = _logits(a, values)
 
     @cached_property
     def _logit(self) -> PPoly:
@@ -64,11 +68,14 @@ class Tabulated:
 
     def quantile_slopes(self, scores: Callable[[Array], Array], x: Array) -> Array:
         """The derivatives of the quantiles x in some parameters, from the log density's."""
-        a, logits = self._nodes, self._logits
+        a = self._nodes
+        logits = self._logits
         # The logit rises in a at the density over both tails.
         total = _log_cumulative(a, self._values)[-1, -1]
         rate = np.exp(self._values - total + np.logaddexp(0, logits) + np.logaddexp(0, -logits))
-        at, slopes = np.arcsinh((x - self.center) / self.scale), []
+        at = np.arcsinh((x - self.center) / self.scale)
+        slopes = []
+        # Tilt the density by each score. A quantile moves by the fall of the logit over its rate.
         for score in scores(self.center + self.scale * np.sinh(a).ravel()):
             step = 1e-4 / max(1, np.abs(score).max() / 100)
             up, down = (
@@ -85,18 +92,23 @@ def _logits(a: Array, values: Array) -> Array:
 
 def _panels(log_density: Callable[[Array], Array], depth: float) -> tuple[Array, Array]:
     """The nodes and values, (panels, nodes), of panels on which a polynomial fits the density."""
-    breaks, values = _BREAKS, log_density(_BREAKS)
+    breaks = _BREAKS
+    values = log_density(_BREAKS)
     for _ in range(60):
         # First by the ends alone, which is cheap: drop what is too deep, and split what is steep.
         kept = np.flatnonzero(values > values.max() - depth)
         ends = slice(max(kept[0] - 1, 0), kept[-1] + 2)
-        breaks, values = breaks[ends], values[ends]
+        breaks = breaks[ends]
+        values = values[ends]
         parts = np.clip(np.ceil(np.abs(np.diff(values)) / 2), 1, 32).astype(int)
         if parts.max() == 1:
             break
         breaks = np.interp(np.arange(parts.sum() + 1), np.append(0, parts.cumsum()), breaks)
         values = log_density(breaks)
-    left, right, done = breaks[:-1], breaks[1:], []
+    left = breaks[:-1]
+    right = breaks[1:]
+    done = []
+    # Then halve each panel until its last two Chebyshev coefficients are negligible.
     for remaining in range(12, -1, -1):
         a = left[:, None] + (right - left)[:, None] * (_NODES + 1) / 2
         values = log_density(a)
@@ -107,7 +119,8 @@ def _panels(log_density: Callable[[Array], Array], depth: float) -> tuple[Array,
         if not rough.any():
             break
         middle = (left + right)[rough] / 2
-        left, right = np.append(left[rough], middle), np.append(middle, right[rough])
+        left = np.append(left[rough], middle)
+        right = np.append(middle, right[rough])
     a, values = np.concatenate(done, axis=1)
     order = np.argsort(a[:, 0])
     return a[order], values[order]
@@ -131,6 +144,7 @@ def _interpolate(x: Array, y: Array) -> PPoly:
     pieces[1:-1] = np.linalg.solve(powers, (y - y[:, :1])[..., None])[..., 0] / width**_POWERS
     pieces[1:-1, -1] += y[:, 0]
     first, last = (y[[0, -1], -1] - y[[0, -1], 0]) / width[[0, -1], 0]
-    pieces[0, -2:], pieces[-1, -2:] = (first, y[0, 0] - first), (last, y[-1, -1])
+    pieces[0, -2:] = first, y[0, 0] - first
+    pieces[-1, -2:] = last, y[-1, -1]
     breaks = np.concatenate([[x[0, 0] - 1], x[:, 0], x[-1, -1] + np.arange(2)])
     return PPoly.construct_fast(np.ascontiguousarray(pieces.T), breaks)

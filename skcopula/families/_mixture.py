@@ -66,6 +66,7 @@ class Mixture(Copula):
         return points.replace(1, Points(self.weights @ each.u, self.weights @ each.ubar))
 
     def _inverse_rosenblatt(self, points: Points) -> Points:
+        # Solve logit(h) = logit(w) for the logit of v, from the heaviest component's answer.
         target = points[1].logit()
 
         def equation(x: Array, rows: Array) -> tuple[Array, Array]:

@@ -94,6 +94,7 @@ class DensityDisplay(Display):
             counts = np.histogram2d(y, x, bins=edges, density=True)[0]
             density = gaussian_filter(counts, 1.5)
         else:
+            # On the normal scale, the joint density is the copula's times those of the margins.
             margin = stats.norm.pdf(grid) if scale == "normal" else np.ones_like(grid)
             values = pair.pdf(np.reshape(np.meshgrid(u, u), (2, -1)).T)
             density = values.reshape(len(u), -1) * np.outer(margin, margin)
@@ -102,9 +103,11 @@ class DensityDisplay(Display):
 
     def plot(self, ax: Any = None, **style: Any) -> Self:
         """Draw contours that hold 25, 50, 75, 90 and 98% of the probability, unless `levels`."""
-        ax, ordered = self._axes(ax, (4.5, 4.5)), np.sort(self.density, axis=None)
+        ax = self._axes(ax, (4.5, 4.5))
+        ordered = np.sort(self.density, axis=None)
         if self.points is not None:
             ax.scatter(*self.points.T, s=5, color="0.6", alpha=0.5, linewidths=0)
+        # The probability that lies where the density is below each value.
         outside = np.cumsum(ordered) / ordered.sum()
         levels = np.unique(np.interp([0.02, 0.1, 0.25, 0.5, 0.75], outside, ordered))
         defaults = {"levels": levels} | ({} if "cmap" in style else {"colors": "C0"})
@@ -148,8 +151,10 @@ class PairsDisplay(Display):
 
     def plot(self, ax: Any = None, **style: Any) -> Self:
         """Draw on d by d axes, or divide one."""
-        d, both = len(self.names), np.vstack([self.observed, self.simulated])
-        axes, ends = self._grid(ax, (d, d), (2 * d, 2 * d)), (both.min(), both.max())
+        d = len(self.names)
+        both = np.vstack([self.observed, self.simulated])
+        axes = self._grid(ax, (d, d), (2 * d, 2 * d))
+        ends = both.min(), both.max()
         for i, j in permutations(range(d), 2):
             rows, color = (self.observed, "0.35") if i > j else (self.simulated, "C0")
             defaults = {"s": 4, "alpha": 0.4, "linewidths": 0, "color": color}
@@ -210,7 +215,8 @@ class TailDependenceDisplay(Display):
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the fitted curves, with bands of two errors, and the observed points."""
-        ax, sizes = self._axes(ax), 1 - self.levels
+        ax = self._axes(ax)
+        sizes = 1 - self.levels
         for k, (side, color) in enumerate((("lower", "C3"), ("upper", "C0"))):
             ends = np.clip(self.fitted[k] + np.outer([-2, 2], self.errors[k]), 0, 1)
             ax.fill_between(sizes, *ends, color=color, alpha=0.12, linewidth=0)

@@ -28,17 +28,18 @@ class VineDisplay(Display):
     def from_estimator(cls, estimator: Any, *, n_trees: int = 2, ax: Any = None) -> Self:
         """Plot the first trees of a `VineCopula`."""
         vine, _ = unwrap(estimator, None, VineCopula, "VineCopula")
-        names, edges = names_of(vine), vine.copula_.edges
+        names = names_of(vine)
+        edges = vine.copula_.edges
         # A node of one tree is an edge of the tree before, and is known by its set of columns.
         nodes = {frozenset([j]): str(name) for j, name in enumerate(names)}
         trees: dict[int, list[Any]] = {}
         for (first, second, given, _), row in zip(edges, vine.edges_.itertuples(), strict=True):
-            condition = " | " * bool(given) + ", ".join(str(names[j]) for j in given)
-            nodes[frozenset([first, second, *given])] = (
-                f"{names[first]}, {names[second]}{condition}"
-            )
+            label = f"{names[first]}, {names[second]}"
+            if given:
+                label += " | " + ", ".join(str(names[j]) for j in given)
+            nodes[frozenset([first, second, *given])] = label
             ends = (nodes[frozenset([end, *given])] for end in (first, second))
-            family = row.family + f" {row.rotation}°" * bool(row.rotation)
+            family = f"{row.family} {row.rotation}°" if row.rotation else row.family
             trees.setdefault(row.tree, []).append((*ends, family, row.tau))
         return cls(list(trees.values())[: check_count("n_trees", n_trees, 1)]).plot(ax)
 
@@ -66,13 +67,15 @@ class VineDisplay(Display):
 def _layout(edges: list[tuple[str, str]]) -> dict[str, Array]:
     """Places whose distances are near those along the tree, by stress majorisation."""
     nodes = list(dict.fromkeys(node for edge in edges for node in edge))
-    n, joined = len(nodes), np.zeros((len(nodes), len(nodes)))
+    n = len(nodes)
+    joined = np.zeros((len(nodes), len(nodes)))
     for first, second in edges:
         joined[nodes.index(first), nodes.index(second)] = 1
     # The power bends a path, which would otherwise lie on one line with no room for labels.
     target = shortest_path(joined, directed=False) ** 0.8
     weights = (1 - np.eye(n)) / np.maximum(target, 1) ** 2
     solve = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
+    # Start from classical scaling, then repeat the Guttman transform.
     centre = np.eye(n) - 1 / n
     values, vectors = np.linalg.eigh(-centre @ target**2 @ centre / 2)
     x = vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]))

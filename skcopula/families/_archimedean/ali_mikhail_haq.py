@@ -49,6 +49,7 @@ class AliMikhailHaq(Archimedean):
         return ali_mikhail_haq.log_density(features, self.theta, eulerian(self.dim))
 
     def _log_phi(self, points: Points) -> Array:
+        # phi = log(1 + (1 - theta) (1 - u) / u).
         return log_softplus(np.log1p(-self.theta) - points.logit())
 
     def _psi(self, s: Array) -> Points:
@@ -56,7 +57,8 @@ class AliMikhailHaq(Archimedean):
 
     def _log_derivative(self, order: int, s: Array) -> Array:
         # psi = (1 - theta) exp(-t) / (1 - z) with z = theta exp(-t), a polylogarithm.
-        theta, t = self.theta, np.exp(s)
+        theta = self.theta
+        t = np.exp(s)
         fall = theta * np.expm1(-t)
         if theta < 0:
             polynomial = np.log(1 + theta + fall) if order == 2 else np.zeros_like(t)
@@ -67,4 +69,5 @@ class AliMikhailHaq(Archimedean):
     def _log_frailty(self, n: int, rng: np.random.Generator) -> Array | None:
         if self.theta < 0:
             return None
+        # The frailty is geometric, with the probability of success 1 - theta.
         return log_geometric_draws(np.full(n, np.log1p(-self.theta)), rng)

@@ -45,6 +45,7 @@ class BB1(Archimedean):
 
     @classmethod
     def _near_tau(cls, tau: float) -> Params:
+        # 1 - tau = 2 / (delta (theta + 2)), shared equally between its two factors.
         delta = (1 - tau) ** -0.5
         return {"theta": 2 * (delta - 1), "delta": delta}
 
@@ -62,7 +63,10 @@ class BB1(Archimedean):
         return Points.from_log(-softplus(s / self.delta) / self.theta)
 
     def _log_derivative(self, order: int, s: Array) -> Array:
-        theta, delta, log_y = self.theta, self.delta, s / self.delta
+        # psi = (1 + y)^(-1 / theta), with y = t^(1 / delta).
+        theta = self.theta
+        delta = self.delta
+        log_y = s / self.delta
         result = log_y - order * (s + np.log(theta * delta)) - (1 / theta + order) * softplus(log_y)
         if order == 2:
             result += np.logaddexp(np.log(theta * (delta - 1)), np.log1p(theta * delta) + log_y)

@@ -58,6 +58,7 @@ class BB7(Archimedean):
         return bb7.log_density(features, self.theta, self.delta)
 
     def _log_phi(self, points: Points) -> Array:
+        # phi = (1 - p)^-delta - 1, with p = (1 - u)^theta.
         log_p = self.theta * points.complement().log()
         return log_expm1_exp(np.log(self.delta) + log_hazard(log_p))
 
@@ -69,8 +70,11 @@ class BB7(Archimedean):
         return Points.from_log(self._log_q(s) / self.theta).complement()
 
     def _log_derivative(self, order: int, s: Array) -> Array:
-        alpha, delta = 1 / self.theta, self.delta
-        log_h, log_q = -softplus(s) / delta, self._log_q(s)
+        # psi = 1 - q^alpha, with q = 1 - h and h = (1 + t)^(-1 / delta).
+        alpha = 1 / self.theta
+        delta = self.delta
+        log_h = -softplus(s) / delta
+        log_q = self._log_q(s)
         result = np.log(alpha) + (alpha - order) * log_q
         result += order * ((1 + delta) * log_h - np.log(delta))
         if order == 2:

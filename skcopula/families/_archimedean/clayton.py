@@ -52,11 +52,13 @@ class Clayton(Archimedean):
             return (theta,)
 
         def slack(theta: float, x: Array) -> Array:
+            # u^-theta + v^-theta - 1, which is positive inside the support.
             return np.exp(theta * x.max(axis=0)) + np.expm1(theta * x.min(axis=0))
 
         # Raise theta until the support holds every point. By the inequality of the means, only
         # points with a large -log(u v) can be outside it.
-        low, x = theta.search[0], features
+        low = theta.search[0]
+        x = features
         while x.size:
             depth = x.sum(axis=0)
             deepest = x[:, depth.argmax()]
@@ -98,6 +100,7 @@ class Clayton(Archimedean):
         return Points.from_log(-self._log_base(s) / self._theta)
 
     def _log_derivative(self, order: int, s: Array) -> Array:
+        # psi = (1 + t)^(-1 / theta), and each derivative lowers the power by 1.
         constant = np.log(np.abs(1 / self._theta + np.arange(order))).sum()
         return constant - (1 / self._theta + order) * self._log_base(s)
 
@@ -108,6 +111,7 @@ class Clayton(Archimedean):
         return self._log_base(given) + log_abs_expm1(-log_w / (1 / self._theta + k))
 
     def _log_frailty(self, n: int, rng: np.random.Generator) -> Array | None:
+        # The frailty is gamma, with the shape 1 / theta.
         return log_gamma_draws(1 / self._theta, n, rng) if self._theta > 0 else None
 
     def _tau(self) -> float:

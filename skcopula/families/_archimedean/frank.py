@@ -61,7 +61,8 @@ class Frank(Archimedean):
         return points
 
     def _log_density(self, features: Points) -> Array:
-        theta, polynomial = away_from_zero(self.theta, SCORE_GAP), eulerian(self.dim - 1)
+        theta = away_from_zero(self.theta, SCORE_GAP)
+        polynomial = eulerian(self.dim - 1)
         if theta > 0:
             return linear_near_zero(self.theta, frank.log_density(features.u, theta, polynomial))
         # Changing the sign of theta reflects one variable.
@@ -75,20 +76,26 @@ class Frank(Archimedean):
 
     def _log_phi(self, points: Points) -> Array:
         theta = self._theta
+        # phi = -log a. Take it from a or from 1 - a, whichever is the smaller.
         log_a = log_abs_expm1(-theta * points.u) - log_abs_expm1(-theta)
         log_abar = log_abs_expm1(theta * points.ubar) - log_abs_expm1(theta)
         return np.where(log_a < log_abar, np.log(-log_a), log_hazard(log_abar))
 
     def _psi(self, s: Array) -> Points:
-        theta, log_a, log_abar = self._theta, -np.exp(s), log_probability(s)
+        theta = self._theta
+        log_a = -np.exp(s)
+        log_abar = log_probability(s)
+        # By radial symmetry, 1 - u has the same formula with theta and a reflected.
         u = -_log_blend(-theta, log_a, log_abar) / theta
         ubar = _log_blend(theta, log_abar, log_a) / theta
         return Points.from_tail(np.minimum(u, ubar), ubar < u)
 
     def _log_derivative(self, order: int, s: Array) -> Array:
         # psi = -log(1 - z) / theta with z = (1 - exp(-theta)) exp(-t), a polylogarithm.
-        theta, t = self._theta, np.exp(s)
-        log_z, log_rest = log_abs_expm1(-theta) - t, _log_blend(-theta, -t, log_probability(s))
+        theta = self._theta
+        t = np.exp(s)
+        log_z = log_abs_expm1(-theta) - t
+        log_rest = _log_blend(-theta, -t, log_probability(s))
         polynomial = log_polynomial(eulerian(order - 1), log_z)
         return log_z - np.log(abs(theta)) + polynomial - order * log_rest
 

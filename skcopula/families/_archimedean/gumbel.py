@@ -47,6 +47,7 @@ class Gumbel(Archimedean):
 
     @classmethod
     def _features(cls, points: Points) -> Array:
+        # Rows: log(-log u) of each variable, then the sum of the -log u.
         features = np.zeros((points.dim + 1, points.n))
         for j in range(points.dim):
             x = -points[j].log()
@@ -75,7 +76,9 @@ class Gumbel(Archimedean):
 
     def _log_frailty(self, n: int, rng: np.random.Generator) -> Array:
         # Kanter's (1975) representation of the positive stable law.
-        angle, alpha, power = np.pi * uniforms(1, n, rng)[0], 1 / self.theta, self.theta - 1
+        angle = np.pi * uniforms(1, n, rng)[0]
+        alpha = 1 / self.theta
+        power = self.theta - 1
         ratio = np.sin(power * alpha * angle) / rng.standard_exponential(n)
         return (
             np.log(np.sin(alpha * angle)) - xlogy(self.theta, np.sin(angle)) + xlogy(power, ratio)

@@ -57,13 +57,15 @@ class Joe(Archimedean):
         return rows
 
     def _log_phi(self, points: Points) -> Array:
+        # phi = -log(1 - (1 - u)^theta).
         return log_hazard(self.theta * points.complement().log())
 
     def _psi(self, s: Array) -> Points:
         return Points.from_log(log_probability(s) / self.theta).complement()
 
     def _log_derivative(self, order: int, s: Array) -> Array:
-        t, log_q = np.exp(s), log_probability(s)
+        t = np.exp(s)
+        log_q = log_probability(s)
         if self.theta == 1:
             return -t
         polynomial = polynomials.log_polynomial(polynomials.joe(order, self.theta), -t - log_q)

@@ -25,11 +25,13 @@ def _triangle(terms: int, factors: Callable[[int, Array], tuple[Any, Any, Any, A
     row = np.zeros((2, 1))
     for n in range(1, terms):
         same, following, same_slope, following_slope = factors(n, np.arange(n))
+        # Each coefficient of the next row has a part of its own degree, and one from below.
         kept, raised = np.zeros((2, 2, n + 1))
         kept[0, -1] = raised[0, 0] = -np.inf
         kept[:, :-1] = row[0] + np.log(same), row[1] + same_slope
         raised[:, 1:] = row[0] + np.log(following), row[1] + following_slope
         total = np.logaddexp(kept[0], raised[0])
+        # The derivative of the log of a sum weights each part by its share.
         slope = np.exp(kept[0] - total) * kept[1] + np.exp(raised[0] - total) * raised[1]
         row = np.array([total, slope])
     return row

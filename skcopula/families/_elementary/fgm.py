@@ -51,21 +51,26 @@ class FGM(ParametricFamily):
         return fgm.log_density(features, self.theta)
 
     def _cdf(self, points: Points) -> Array:
-        (u, v), (ubar, _) = points.u, points.ubar
+        u, v = points.u
+        ubar, _ = points.ubar
         return u * v * (1 + self.theta - self.theta * (u + ubar * v))
 
     def _edges(self, given: Points) -> tuple[Array, Array]:
         """The conditional density at v = 0 and at v = 1. Between them it is linear."""
-        more, less = 1 + self.theta, 1 - self.theta
+        more = 1 + self.theta
+        less = 1 - self.theta
         return more * given.ubar + less * given.u, more * given.u + less * given.ubar
 
     def _rosenblatt(self, points: Points) -> Points:
-        (bottom, top), v = self._edges(points[0]), points[1]
+        bottom, top = self._edges(points[0])
+        v = points[1]
         h = Points(v.u * (v.u + bottom * v.ubar), v.ubar * (v.ubar + top * v.u))
         return Points.stack([points[0], h])
 
     def _inverse_rosenblatt(self, points: Points) -> Points:
-        (bottom, top), w = self._edges(points[0]), points[1]
+        bottom, top = self._edges(points[0])
+        w = points[1]
+        # The root of a quadratic, in the form that does not cancel.
         density = np.sqrt(bottom**2 * w.ubar + top**2 * w.u)
         v = Points(2 * w.u / (bottom + density), 2 * w.ubar / (top + density))
         return Points.stack([points[0], v])

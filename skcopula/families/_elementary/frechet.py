@@ -22,6 +22,7 @@ class _Line(Copula):
         opposed = self._opposed ^ flip
         if opposed.all() or not opposed.any():
             return points.u.min(axis=0)
+        # The variables on each side move together, and the two sides against each other.
         sides = [
             Points(points.u[side].min(axis=0), points.ubar[side].max(axis=0))
             for side in (opposed, ~opposed)

@@ -52,13 +52,16 @@ class Plackett(ParametricFamily):
 
     def _terms(self, points: Points) -> tuple[Array, Array]:
         """t and r such that the h-function is (1 - t / r) / 2."""
-        (u, v), (ubar, vbar) = points.u, points.ubar
+        u, v = points.u
+        ubar, vbar = points.ubar
         t = self.theta * (u * vbar - ubar * v) + (ubar * vbar - u * v)
         return t, np.sqrt(t * t + 4 * self.theta * v * vbar)
 
     def _cdf(self, points: Points) -> Array:
-        (u, v), (t, r) = points.u, self._terms(points)
+        u, v = points.u
+        t, r = self._terms(points)
         s = t + 2 * self.theta * v
+        # The two forms of the root of a quadratic: each is used where it does not cancel.
         return np.where(s > 0, 2 * self.theta * u * v / (s + r), (s - r) / (2 * (self.theta - 1)))
 
     def _rosenblatt(self, points: Points) -> Points:
@@ -68,12 +71,15 @@ class Plackett(ParametricFamily):
 
     def _inverse_rosenblatt(self, points: Points) -> Points:
         # The square root of v's odds solves a quadratic equation.
-        (u, w), (ubar, wbar) = points.u, points.ubar
-        a, b = self.theta * u + ubar, self.theta * ubar + u
+        u, w = points.u
+        ubar, wbar = points.ubar
+        a = self.theta * u + ubar
+        b = self.theta * ubar + u
         shift = np.arcsinh((w - wbar) * np.sqrt(self.theta / (4 * a * b)) / np.sqrt(w * wbar))
         return Points.stack([points[0], Points.from_logit(np.log(a / b) + 2 * shift)])
 
     def _rho(self) -> float:
+        # Mardia's (1967) formula in x = log theta, and its series where that cancels.
         x = np.log(self.theta)
         if abs(x) < 0.02:
             return x / 3 - x**3 / 90 + x**5 / 2520

@@ -27,10 +27,14 @@ class CellMixture(Copula):
     def _tau(self) -> float: ...
 
     def _run(self, task: str, points: Points, flip: Array | None = None) -> Array:
-        first, stop = self._first, self._stop
+        first = self._first
+        stop = self._stop
         if flip is not None:
-            cells, flip = self._cells[:, None], flip[:, None]
-            first, stop = np.where(flip, cells - stop, first), np.where(flip, cells - first, stop)
+            cells = self._cells[:, None]
+            flip = flip[:, None]
+            first = np.where(flip, cells - self._stop, self._first)
+            stop = np.where(flip, cells - self._first, self._stop)
+        # Components that start in the same cell end together, so the kernel looks the end up.
         stop_by_cell = np.tile(np.arange(1, self._cells.max() + 1, dtype=np.int32), (self.dim, 1))
         np.put_along_axis(stop_by_cell, first, stop, axis=1)
         model = self._weight, np.ascontiguousarray(first), stop_by_cell, self._cells, self._beta
@@ -63,7 +67,8 @@ class CellMixture(Copula):
         # Morohosi's method: one coordinate picks the component, and the others the point in it.
         w = uniforms(self.dim + 1, n, rng, qmc)
         picked = self._pick(w[0])
-        first, stop = self._first.take(picked, axis=1), self._stop.take(picked, axis=1)
+        first = self._first.take(picked, axis=1)
+        stop = self._stop.take(picked, axis=1)
         offset = w[1:] * (stop - first)
         whole = np.minimum(np.floor(offset), stop - first - 1)
         return self._place(first + whole, offset - whole, None if qmc else rng)
@@ -73,6 +78,7 @@ class CellMixture(Copula):
         return (cell + w) / self._cells[:, None]
 
     def _rho(self) -> float:
+        # rho = 12 E[(U - 1/2)(V - 1/2)], and within a component U and V are independent.
         offsets = (self._first + (self._stop - self._cells[:, None])) / 2
         u, v = offsets / (self._cells[:, None] + self._beta)
         return float(12 * (self._weight * u * v).sum())

@@ -69,26 +69,28 @@ class Checkerboard(CellMixture):
         A rank that straddles two cells is shared between them, so the margins are uniform for
         any number of rows.
         """
-        n_bins, source = check_count("n_bins", n_bins, 1), EmpiricalCheckerboard(X)
+        n_bins = check_count("n_bins", n_bins, 1)
+        source = EmpiricalCheckerboard(X)
         shape = (n_bins,) * source.dim
         _check_size(shape)
         # Split each row, variable by variable, among the cells that it overlaps. In units of
         # 1 / (n n_bins), all the edges are integers.
         n = len(source._weight)
-        row, cell, mass = np.arange(n), np.zeros(n, dtype=np.int64), source._weight
+        row = np.arange(n)
+        cell = np.zeros(n, dtype=np.int64)
+        mass = source._weight
         for first, stop in zip(source._first, source._stop, strict=True):
-            low, high = n_bins * first[row].astype(np.int64), n_bins * stop[row].astype(np.int64)
+            low = n_bins * first[row].astype(np.int64)
+            high = n_bins * stop[row].astype(np.int64)
             counts = (high - 1) // n - low // n + 1
             if counts.sum() > n + 4 * MAX_CELLS:
                 raise ValueError(f"X has too many ties for n_bins={n_bins}. Use fewer bins.")
             at = np.repeat(np.arange(len(row)), counts)
             bins = low[at] // n + np.arange(len(at)) - (np.cumsum(counts) - counts)[at]
             overlap = np.minimum(high[at], (bins + 1) * n) - np.maximum(low[at], bins * n)
-            row, cell, mass = (
-                row[at],
-                cell[at] * n_bins + bins,
-                mass[at] * overlap / (high - low)[at],
-            )
+            row = row[at]
+            cell = cell[at] * n_bins + bins
+            mass = mass[at] * overlap / (high - low)[at]
         return cls(np.bincount(cell, mass, minlength=n_bins**source.dim).reshape(shape))
 
     def _arguments(self) -> dict[str, Any]:

@@ -101,7 +101,8 @@ class EmpiricalBeta(_FromRanks):
     _beta = True
 
     def _place(self, cell: Array, w: Array, rng: np.random.Generator | None) -> Array:
-        n, ranks = len(self._weight), cell.astype(np.intp) + 1
+        n = len(self._weight)
+        ranks = cell.astype(np.intp) + 1
         if rng is not None:
             return rng.beta(ranks, n + 1 - ranks)
         return order_quantiles(n, ranks.ravel(), w.ravel()).reshape(w.shape)
@@ -116,7 +117,9 @@ class EmpiricalBeta(_FromRanks):
                 f"rows; got {n}. At this size the sample's `kendall_tau` is nearly the same."
             )
         nodes, weights = np.polynomial.legendre.leggauss(min(n, int(7 * np.sqrt(n)) + 8))
-        u, weights, rank = (nodes[:, None] + 1) / 2, weights / 2, np.arange(1, n + 1)
+        u = (nodes[:, None] + 1) / 2
+        weights = weights / 2
+        rank = np.arange(1, n + 1)
         log_norm = gammaln(n + 1) - gammaln(rank) - gammaln(n + 1 - rank)
         cdfs, densities = np.empty((2, 2, len(u), n))
         for part in chunks(len(u), n):
@@ -154,7 +157,8 @@ class Empirical(_FromRanks):
     """
 
     def _orthant(self, points: Points, flip: Array | None = None) -> Array:
-        n, ranks = len(self._weight), self._ranks
+        n = len(self._weight)
+        ranks = self._ranks
         if flip is not None:
             ranks = np.where(flip[:, None], n + 1 - ranks, ranks)
         return count_below(ranks / (n + 1), points.u) / n
@@ -163,7 +167,8 @@ class Empirical(_FromRanks):
         raise ValueError("The empirical copula has no density. Use EmpiricalBeta, which has one.")
 
     def _inverse_rosenblatt(self, points: Points) -> Points:
-        n, atoms = len(self._weight), np.sort(self._ranks, axis=1)
+        n = len(self._weight)
+        atoms = np.sort(self._ranks, axis=1)
         cells = np.minimum((super()._inverse_rosenblatt(points).u * n).astype(int), n - 1)
         return Points.of(np.take_along_axis(atoms, cells, axis=1) / (n + 1))
 

@@ -40,7 +40,8 @@ class GeneratorTable:
     def __init__(self, formula: Formula) -> None:
         self.formula = formula
         all_s, all_slopes = self._with_slope(_NODES)
-        s, slopes = all_s[: _GRID.size], all_slopes[: _GRID.size]
+        s = all_s[: _GRID.size]
+        slopes = all_slopes[: _GRID.size]
 
         sound = np.isfinite(s) & (slopes < 0) & np.isfinite(slopes)
         known = np.flatnonzero(sound)

@@ -65,8 +65,10 @@ class Skewed(ParametricFamily):
         """The law's draws, from 2 dim uniforms and df over a chi-square."""
 
     def _set_law(self, corr: Any, skew: Any, df: float | None, dim: int | None) -> None:
-        owner, (_, parameter, *others) = type(self).__name__, self._parameters(2)
-        dim = len(skew) if dim is None and np.ndim(corr) == 0 and np.ndim(skew) == 1 else dim
+        owner = type(self).__name__
+        _, parameter, *others = self._parameters(2)
+        if dim is None and np.ndim(corr) == 0 and np.ndim(skew) == 1:
+            dim = len(skew)
         matrix, cholesky, whiten = factorize(corr, dim)
         if np.shape(skew) not in ((), (len(matrix),)):
             raise ValueError(f"skew must be a number, or {len(matrix)} of them; got {skew!r}.")
@@ -128,9 +130,13 @@ class Skewed(ParametricFamily):
         `moves` is (dim, 2, n): how x follows the last two, to stay at the same point of the cube.
         """
         s = self._kernel.slopes(self._whiten @ x, self._whiten @ self.skew)
-        precision, (i, j) = self._whiten.T @ self._whiten, pair_indices(self.dim)
-        a, b = precision @ x, precision @ self.skew[:, None]
-        by_x, by_skew = 2 * s.by_square * a + s.by_cross * b, s.by_cross * a + 2 * s.by_size * b
+        precision = self._whiten.T @ self._whiten
+        i, j = pair_indices(self.dim)
+        a = precision @ x
+        b = precision @ self.skew[:, None]
+        # The chain rule through x'Px, x'Ps and s'Ps, with a = Px and b = Ps.
+        by_x = 2 * s.by_square * a + s.by_cross * b
+        by_skew = s.by_cross * a + 2 * s.by_size * b
         by_corr = -precision[i, j, None] - by_x[i] * a[j] - by_skew[i] * b[j]
         value = s.value + np.log(np.diag(self._whiten)).sum()
         return value, by_corr, by_skew + by_x * moves[:, 0], s.by_df + (by_x * moves[:, 1]).sum(0)
@@ -140,20 +146,22 @@ class Skewed(ParametricFamily):
         return Logits(points)
 
     def _values(self, features: Logits) -> Array:
-        x, margins = self._to_latent(features.logits), self._margins(features.depth)
+        x = self._to_latent(features.logits)
+        margins = self._margins(features.depth)
         return self._leading(x) - sum(m.logpdf(v) for m, v in zip(margins, x, strict=True))
 
     def _log_density(self, features: Logits) -> Array:
-        x, margins = self._to_latent(features.logits), self._margins(features.depth)
+        x = self._to_latent(features.logits)
+        margins = self._margins(features.depth)
         own = np.array([m.scores(v) for m, v in zip(margins, x, strict=True)])
         moves = np.array([m.quantile_slopes(v) for m, v in zip(margins, x, strict=True)])
+        # Sklar's theorem: the joint log density less the margins'. The quantiles x move with
+        # the skew and df, so each derivative gains the slope in x times that move.
         followed = own[:, 2:] + own[:, 1:2] * moves
         moves[:, 0] *= self._marginal_slopes
         value, by_corr, by_skew, by_df = self._joint_scores(x, moves)
-        by_skew, by_df = (
-            by_skew - followed[:, 0] * self._marginal_slopes,
-            by_df - followed[:, 1].sum(0),
-        )
+        by_skew = by_skew - followed[:, 0] * self._marginal_slopes
+        by_df = by_df - followed[:, 1].sum(0)
         rows = [value - own[:, 0].sum(axis=0), by_corr, by_skew, by_df]
         return np.vstack(rows[: 1 + len(self.params)])
 
@@ -187,6 +195,7 @@ class Skewed(ParametricFamily):
     @classmethod
     def _guess(cls, points: Points, features: Logits) -> Params:
         """No skew is a stationary point of some likelihoods, so it starts on the likelier side."""
+        # Lean the way that the first principal component of the normal scores is skewed.
         corr = to_correlation(features.products)
         signs = np.sign(np.linalg.eigh(corr)[1][:, -1] + 1e-12)
         leaning = np.sign(np.mean((signs @ features.z) ** 3) + 1e-12) * signs
@@ -244,7 +253,9 @@ class Skewed(ParametricFamily):
     def _cdf(self, points: Points) -> Array:
         if self.dim > 2:
             return self._simulated_cdf(points)
-        result, first = np.empty(points.n), points.u[0] <= points.u[1]
+        # Integrate the h-function over the smaller of the two variables.
+        result = np.empty(points.n)
+        first = points.u[0] <= points.u[1]
         result[first] = self._along_first(points[:, first])
         result[~first] = self._reordered([1, 0])._along_first(points[::-1, ~first])
         return result
@@ -273,6 +284,8 @@ class Skewed(ParametricFamily):
     def _lower_tail(self) -> float:
         """With both tails a power of the same index: the two conditional cdfs, far out."""
         far = np.array([-1e9])
+        # Scale the two points so that their tail probabilities are equal.
         logs = np.array([margin.logpdf(far) for margin in self._margins(np.inf)])
-        x, swapped = far * np.exp((logs - logs.max()) / self.df), self._reordered([1, 0])
+        x = far * np.exp((logs - logs.max()) / self.df)
+        swapped = self._reordered([1, 0])
         return float(self._given(x[:1]).cdf(x[1]).u[0] + swapped._given(x[1:]).cdf(x[0]).u[0])

@@ -53,16 +53,21 @@ class GHSkewT(Skewed):
         return {"corr": corr, "skew": 0.1 * signs}
 
     def _bulk(self, x: Array) -> tuple[Array, Array]:
-        k, skew = len(x), self._whiten @ self.skew
+        k = len(x)
+        skew = self._whiten @ self.skew
         white = self._whiten[:k, :k] @ x
-        law, own = vector_mixing(white, skew[:k], self.df), self._cholesky[k, k]
+        # Given the first variables and the mixing variable at its mode, the next one is normal.
+        law = vector_mixing(white, skew[:k], self.df)
+        own = self._cholesky[k, k]
         mode = np.exp(np.minimum(law.log_mode, 680))
         spread = np.hypot(np.sqrt(mode), skew[k] * mode / np.sqrt(law.p + law.q))
         return self._cholesky[k, :k] @ white + own * skew[k] * mode, own * spread
 
     def _lower_tail(self) -> float:
         """Theorem 1 of Fung and Seneta (2010)."""
-        low, high, df = self.skew.min(), self.skew.max(), self.df
+        low = self.skew.min()
+        high = self.skew.max()
+        df = self.df
         if high != 0:
             return float(high < 0)
         if low == 0:

@@ -18,7 +18,9 @@ from ...distributions._student import tail_probabilities
 from .._elliptical.student import StudentT
 from .base import DF, Skewed, regression
 
-MAX_DIM, _DRAWS, _STEP = 6, 128, 1e-6
+MAX_DIM = 6
+_DRAWS = 128
+_STEP = 1e-6
 
 
 class SahuSkewT(Skewed):
@@ -93,18 +95,23 @@ class SahuSkewT(Skewed):
         return regression(np.linalg.cholesky(self._scale_matrix(self.dim)), x, self.df)
 
     def _leading(self, x: Array) -> Array:
-        k, skew = len(x), self._marginal_skew[: len(x), None]
+        k = len(x)
+        skew = self._marginal_skew[: len(x), None]
         if k == 1:
             return self._kernel.logpdf(x, skew[0])
         whiten = np.linalg.inv(np.linalg.cholesky(self._scale_matrix(k)))
-        radius, precision = length(whiten @ x), whiten.T @ whiten
+        radius = length(whiten @ x)
+        precision = whiten.T @ whiten
+        # 2^k times a t density, times the chance that the hidden variables are positive given x.
         limits = skew * (precision @ x) / np.hypot(np.sqrt(self.df), radius)
         hidden = _log_orthant(limits, np.eye(k) - skew * precision * skew.T, self.df + k)
         return np.log(2 * np.diag(whiten)).sum() + log_student(radius, self.df, k) + hidden
 
     def _joint_scores(self, x: Array, moves: Array) -> tuple[Array, Array, Array, Array]:
-        value, unit = self._leading(x), np.eye(self.dim)
+        value = self._leading(x)
+        unit = np.eye(self.dim)
 
+        # The orthant probability has no cheap derivatives, so these are forward differences.
         def slope(shift: Array | float, **change: Any) -> Array:
             moved = {name: self.params[name] + _STEP * step for name, step in change.items()}
             return (type(self)(**self.params | moved)._leading(x + _STEP * shift) - value) / _STEP
@@ -133,12 +140,15 @@ def _log_orthant(limits: Array, scale: Array, df: float) -> Array:
         pair = StudentT(scale[0, 1] / np.sqrt(scale[0, 0] * scale[1, 1]), df)
         points = Points.from_tail(tail_probabilities(y, df), y > 0).off_boundary()
         return np.log(np.maximum(pair._orthant(points), 1e-300))
-    w, lower, result = _points(len(limits)), np.linalg.cholesky(scale), np.empty(limits.shape[1])
+    w = _points(len(limits))
+    lower = np.linalg.cholesky(scale)
+    result = np.empty(limits.shape[1])
     radii = np.sqrt(chdtri(df, w[0]))
-    for part in chunks(
-        len(result), _DRAWS, 2**14
-    ):  # the simulator of Geweke, Hajivassiliou and Keane
-        room, total = limits[:, part, None] * radii, 0
+    # The simulator of Geweke, Hajivassiliou and Keane: draw each variable below its limit, and
+    # multiply the chances of doing so.
+    for part in chunks(len(result), _DRAWS, 2**14):
+        room = limits[:, part, None] * radii
+        total = 0
         for k in range(len(limits)):
             chance = log_ndtr(room[k] / lower[k, k])
             total = total + chance

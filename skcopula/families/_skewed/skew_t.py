@@ -53,9 +53,12 @@ class _HiddenTruncation(Skewed):
 
     @classmethod
     def _pull_to_search(cls, params: Params, derivatives: Derivatives) -> Derivatives:
-        skew, (rows, columns) = params["skew"], pair_indices(len(params["skew"]))
-        rest, by_corr = np.sqrt(1 - skew**2), derivatives["corr"]
+        skew = params["skew"]
+        rows, columns = pair_indices(len(params["skew"]))
+        rest = np.sqrt(1 - skew**2)
+        by_corr = derivatives["corr"]
         by_skew = derivatives["skew"].copy()
+        # corr[i, j] = searched[i, j] rest[i] rest[j] + skew[i] skew[j] moves with both skews.
         for i, j in ((rows, columns), (columns, rows)):
             slopes = skew[j] - params["corr"][i, j] * rest[j] * skew[i] / rest[i]
             np.add.at(by_skew, i, slopes[:, None] * by_corr)
