@@ -1,3 +1,3 @@
-from .._typing import Array
+from .._utils.typing import Array
 
 def evaluate(table: Array, rows: Array, x: Array) -> Array: ...

@@ -1,3 +1,3 @@
-from .._typing import Array
+from .._utils.typing import Array
 
 def above_lower_bound(a: Array, df: float, corr: float) -> Array: ...

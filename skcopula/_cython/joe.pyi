@@ -1,3 +1,3 @@
-from .._typing import Array
+from .._utils.typing import Array
 
 def log_density(x: Array, theta: float, polynomial: Array) -> Array: ...

@@ -1,3 +1,3 @@
-from .._typing import Array
+from .._utils.typing import Array
 
 def distributions(chances: Array, losses: Array) -> Array: ...

@@ -1,4 +1,4 @@
-from .._typing import Array
+from .._utils.typing import Array
 
 def evaluate(
     task: str, u: Array, weight: Array, first: Array, stop: Array, cells: Array, beta: bool

@@ -1,4 +1,4 @@
-from .._typing import Array
+from .._utils.typing import Array
 
 PIECE_TERMS: int
 

@@ -33,7 +33,7 @@ class Fold:
 
 
 @dataclass(frozen=True)
-class Trial:
+class CandidateFit:
     """`row` goes into `results_`. The estimator is None if its fit failed."""
 
     estimator: CopulaEstimator | None
@@ -51,7 +51,7 @@ def family_label(estimator: Any) -> str | None:
 
 def try_candidate(
     candidate: Any, sample: Sample, folds: list[Fold] | None, target: TailTarget | None
-) -> Trial:
+) -> CandidateFit:
     row: dict[str, Any] = {
         "family": family_label(candidate) or repr(candidate),
         "rotation": getattr(candidate, "rotation", 0),
@@ -70,6 +70,6 @@ def try_candidate(
         if target is not None:
             row["tail_gap"] = target.distance(candidate.copula_)
     except ValueError as error:
-        return Trial(None, row | {"note": str(error)}, [])
+        return CandidateFit(None, row | {"note": str(error)}, [])
     row |= {"params": getattr(candidate, "params_", {}), "note": " ".join(map(str, notes))}
-    return Trial(candidate, row, notes)
+    return CandidateFit(candidate, row, notes)

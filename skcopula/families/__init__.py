@@ -19,6 +19,7 @@ from ._elliptical.gaussian import Gaussian
 from ._elliptical.student import StudentT
 from ._empirical.checkerboard import Checkerboard
 from ._empirical.from_ranks import Empirical, EmpiricalBeta, EmpiricalCheckerboard
+from ._empirical.interpolated import Interpolated
 from ._formula.archimedean import ArchimedeanFamily
 from ._formula.bivariate import BivariateFamily
 from ._mixture import Mixture
@@ -50,6 +51,7 @@ __all__ = [
     "Gaussian",
     "Gumbel",
     "Independence",
+    "Interpolated",
     "Joe",
     "Mixture",
     "Parameter",

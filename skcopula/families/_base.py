@@ -147,7 +147,7 @@ class Copula(Immutable, ABC):
         if self._chain is None:
             return sequential.draw_within(self._reweighting.paths_through, boxes, 4 * PATHS, rng)
         # With one interval at most, every path of a row has the same weight.
-        exact = (~boxes.is_point & ~boxes.is_missing).sum(axis=0).max() <= 1
+        exact = sequential.most_intervals(boxes) <= 1
         propose = partial(sequential.paths_through, self._chain)
         return sequential.draw_within(propose, boxes, 1 if exact else PATHS, rng)
 
@@ -162,7 +162,7 @@ class Copula(Immutable, ABC):
 
     def _corner_cdf(self, points: Points) -> Array:
         """The cdf inside the square. It may lose digits where it is far below independence's."""
-        return self._orthant(points)
+        return self._cdf(points)
 
     @cached_property
     def _reference_draws(self) -> Array:

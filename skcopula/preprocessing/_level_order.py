@@ -37,11 +37,13 @@ def order_levels(
         own = owner == j
         others = guiding & ~own
         # Levels that are equally common go by their mean score, and then as they first appeared.
-        means = products[np.ix_(own, numeric)].sum(axis=1)
+        means = products[np.ix_(own, numeric & guiding)].sum(axis=1)
         order = np.lexsort([means.round(9), -shares[own].round(12)])
         between, within = products[np.ix_(own, others)], products[np.ix_(others, others)]
         axis = _first_axis(between[order], within, weights.sum())
         if axis is not None:
+            # Many families know only positive dependence, so the levels rise with the numbers.
+            axis *= -1 if axis @ means[order] < -1e-9 else 1
             scores = axis / np.sqrt(np.maximum(shares[own][order], 1e-300))
             order = order[np.argsort(scores.round(9), kind="stable")]
         seen = ~np.isnan(columns[j])
@@ -79,7 +81,7 @@ def _correlations(table: CodedTable, weights: Array) -> tuple[Array, Array, Arra
 
 def _first_axis(between: Array, within: Array, n: float) -> Array | None:
     """The leading left singular vector, if independent columns would hardly give so large a one."""
-    if len(between) < 3 or between.size == 0:
+    if len(between) < 2 or between.size == 0:
         return None
     vectors, values, _ = np.linalg.svd(between, full_matrices=False)
     # Gordon's bound on the mean norm of a normal matrix, plus two standard deviations.

@@ -150,3 +150,10 @@ def test_quantiles_given_an_interval_invert_its_cdf(copula, low, share, level):
     interval = boxes([low], [min(low + share * (1 - low) + 1e-6, 1)])[0]
     value = conditional_quantile(copula, interval, Points.of(np.array([level])))
     assert conditional_cdf(copula, interval, value).u == pytest.approx(level, rel=1e-5)
+
+
+@given(st.floats(-0.999, 0.999), st.sampled_from([1.0, 2.0, 3.5, 8.0, 50.0, 1000.0, None]))
+def test_the_quick_corners_of_elliptical_copulas_match_the_cdf(corr, df):
+    copula = f.Gaussian(corr) if df is None else f.StudentT(corr, df)
+    U = np.random.default_rng(0).beta(0.5, 0.5, (500, 2))
+    assert_allclose(copula._corner_cdf(Points.of(U.T)), copula.cdf(U), rtol=0, atol=1e-10)

@@ -38,6 +38,8 @@ def outputs(model, X, y=None):
     for name in ("transform", "predict", "predict_proba", "score_samples"):
         if hasattr(model, name):
             found[name] = np.asarray(getattr(model, name)(X), dtype=float)
+    if not found and hasattr(model, "sample"):  # a synthesizer can only draw
+        found["sample"] = np.asarray(model.sample(20, random_state=0), dtype=float)
     if hasattr(model, "survival_function"):
         found["survival"] = model.survival_function([0.5, 1])
     if y is not None and hasattr(model, "score"):

@@ -17,6 +17,10 @@ CASES = {
     "checkerboard": Case(c.EmpiricalCopula("checkerboard", n_bins=2), ROWS),
     "selector": Case(c.CopulaSelector(["gaussian", "frank"]), ROWS),
     "vine": Case(c.VineCopula(c.ParametricCopula("frank")), ROWS, grid={"truncation": [1, 2]}),
+    "synthesizer": Case(
+        c.CopulaSynthesizer(c.ParametricCopula()), ROWS, exempt={"constant": "is copied"}
+    ),
+    "kernel": Case(c.KernelCopula(), FEATURES, grid={"bandwidth": [0.5, "auto"]}),
     "density": Case(c.CopulaDensity(), ROWS),
     "joint density": Case(c.CopulaDensity(c.ParametricCopula("frank"), "norm", "ml"), ROWS),
 }

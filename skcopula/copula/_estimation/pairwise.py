@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._fitting.newton import STEP, Peak, newton, stencil
+from ..._fitting.newton import STEP, Peak, stencil
 from ..._numerics.boxes import Boxes, End
 from ..._numerics.logspace import quiet
 from ..._numerics.matrices import pair_indices, to_correlation
@@ -21,12 +21,14 @@ from ...families import Independence, ParametricFamily
 from ...families._boxes.pairs import PairBoxes
 from .._sample import Sample
 from .blocks import Unstructured
+from .climb import climb
 from .likelihood import CopulaFit
 from .model import Model
 from .sandwich import margin_effect
 
 # Of the differences in the coordinates. A box's probability is noisier than a density.
 _STEP = 1e-3
+_HIGHEST_FLOOR = 0.2  # of an eigenvalue
 _NUDGE = 1e-4  # of an end of an interval, on the logit scale
 
 
@@ -180,7 +182,7 @@ class PairwiseLikelihood:
             value = pair.logs(x, boxes) @ weights
             return value, lambda: pair.derivatives(x, value, boxes, weights)
 
-        return _climb(objective, x, pair.bounds, max_iter)
+        return climb(objective, x, pair.bounds, max_iter)
 
     def _together(self, pairs: list[_Pair], x: Array, max_iter: int) -> Peak:
         def value_of(pair: _Pair, x: Array) -> float:
@@ -191,7 +193,7 @@ class PairwiseLikelihood:
             values = [value_of(pair, x) for pair in pairs]
             return sum(values), lambda: self._derivatives(pairs, x, values)
 
-        return _climb(objective, x, self.model.bounds, max_iter)
+        return climb(objective, x, self.model.bounds, max_iter)
 
     def _derivatives(
         self, pairs: list[_Pair], x: Array, values: list[float]
@@ -268,11 +270,6 @@ class PairwiseLikelihood:
         return total
 
 
-def _climb(objective: Any, x: Array, bounds: Array, max_iter: int) -> Peak:
-    """The tolerance is on twice the gain in log-likelihood, so 1e-6 is 0.001 standard errors."""
-    return newton(objective, x, bounds, np.ones(x.size), max_iter, tolerance=1e-6)
-
-
 def _nudges(intervals: Boxes, end: End) -> Array:
     """Steps in the logit of an end: points move by their middle, and intervals stay open."""
     if end == "middle":
@@ -300,7 +297,7 @@ def _clear_of_noise(corr: Array, errors: Array) -> Array:
     values, vectors = np.linalg.eigh(corr)
     squares = vectors**2
     floors = np.maximum(np.sqrt(2 * (squares * (errors**2 @ squares)).sum(axis=0)), -values)
-    floors = np.minimum(floors, 0.5)
+    floors = np.minimum(floors, _HIGHEST_FLOOR)
     if (values >= floors).all():
         return corr
     return to_correlation((vectors * np.maximum(values, floors)) @ vectors.T)

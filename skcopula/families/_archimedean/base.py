@@ -11,7 +11,7 @@ from ..._numerics.points import Points
 from ..._numerics.quadrature import NODES, SQUARE_NODES, SQUARE_WEIGHTS, WEIGHTS
 from ..._numerics.roots import solve_increasing
 from ..._utils.typing import Array
-from .._boxes.sequential import ChainMaker
+from .._boxes.sequential import PATHS, ChainMaker, draw_within, most_intervals
 from .._parametric import ParametricFamily
 from .boxes import ArchimedeanChain, by_corners
 
@@ -38,6 +38,9 @@ class Archimedean(ParametricFamily):
 
     def _cdf(self, points: Points) -> Array:
         return self._psi(np.logaddexp.reduce(self._log_phi(points), axis=0)).u
+
+    def _corner_cdf(self, points: Points) -> Array:
+        return self._psi(logaddexp(*self._log_phi(points))).u
 
     def _sample(self, n: int, rng: np.random.Generator, qmc: bool) -> Array:
         # Marshall and Olkin (1988). Quasi-random points need the one-to-one transform instead.
@@ -80,6 +83,12 @@ class Archimedean(ParametricFamily):
         if left.any():
             result[left] = super()._integrate(boxes[:, left])
         return result
+
+    def _draw_within(self, boxes: Boxes, rng: np.random.Generator) -> Points:
+        # Each step of each path solves an equation, so weighting by the density is far cheaper.
+        if self.dim > 2 and most_intervals(boxes) > 1:
+            return draw_within(self._reweighting.paths_through, boxes, 2 * PATHS, rng)
+        return super()._draw_within(boxes, rng)
 
     def _log_hazard(self, k: int, s: Array) -> Array:
         """The log of the rate at which log |psi^(k)| falls in t."""

@@ -56,8 +56,13 @@ class _Cdfs:
     def __init__(self, first: Points, second: Points) -> None:
         self.known = first.u * second.u  # which is the cdf on the boundary
         inner = np.flatnonzero((self.known > 0) & (first.ubar * second.ubar > 0))
-        keys = first.u[inner] + 1j * second.u[inner]
-        _, distinct, self.inverse = np.unique(keys, return_index=True, return_inverse=True)
+        # Sorting by one number is quick. Points that it fails to bring together merely repeat.
+        u, v = first.u[inner], second.u[inner]
+        order = np.argsort(u + np.pi * v)
+        starts = (np.diff(u[order], prepend=-1) != 0) | (np.diff(v[order], prepend=-1) != 0)
+        distinct = order[starts]
+        self.inverse = np.empty(len(inner), dtype=np.intp)
+        self.inverse[order] = np.cumsum(starts) - 1
         self.inner = inner
         self.points = _reused(first[inner[distinct]], second[inner[distinct]])
 
@@ -113,27 +118,35 @@ class _Strips:
 
 
 class _Rectangles:
-    """Rows that are intervals in both variables, of which the first is the narrower."""
+    """Rows that are intervals in both variables: the cdf, differenced over the four corners."""
 
     def __init__(self, boxes: Boxes) -> None:
         lower, upper = boxes.lower, boxes.upper
         firsts = Points.join([upper[0], upper[0], lower[0], lower[0]])
         self.corners = _Cdfs(firsts, Points.join([upper[1], lower[1], upper[1], lower[1]]))
         self.boxes = boxes
-        self.areas = boxes.widths.prod(axis=0)
+        self.widths = boxes.widths
+        self.areas = self.widths.prod(axis=0)
+        self.least = _CANCELLED * np.minimum(*upper.u)
 
     def __call__(self, copula: Bivariate) -> Array:
-        ratios = np.zeros(self.boxes.n)
-        lost = np.ones(self.boxes.n, dtype=bool)
+        masses = np.zeros(self.boxes.n)
         if copula._has_quick_cdf:
             top, right, left, bottom = self.corners(copula).reshape(4, -1)
             masses = (top - right) - (left - bottom)
-            lost = ~(masses > _CANCELLED * np.maximum(top, self.corners.known[: len(top)]))
-            ratios = masses / self.areas
+        ratios = masses / self.areas
+        lost = ~(masses > self.least)
         if lost.any():
-            given, free = self.boxes[0, lost], self.boxes[1, lost]
-            ends = (_averaged_h(copula, given, end) for end in (free.lower, free.upper))
-            ratios[lost] = Boxes(*ends).widths / free.widths
+            # Integrate over the narrower variable, and difference over the wider.
+            for given, rows in enumerate(self.widths.argmin(axis=0) == [[0], [1]]):
+                if (rows := rows & lost).any():
+                    oriented = copula._pair(1, 0) if given else copula
+                    free = self.boxes[1 - given, rows]
+                    ends = (
+                        _averaged_h(oriented, self.boxes[given, rows], end)
+                        for end in (free.lower, free.upper)
+                    )
+                    ratios[rows] = Boxes(*ends).widths / free.widths
         return np.log(np.maximum(ratios, TINY))
 
 
@@ -143,10 +156,8 @@ class PairBoxes:
     @quiet
     def __init__(self, boxes: Boxes) -> None:
         self.n = boxes.n
-        # Condition on the narrower variable, and difference over the wider.
         is_point = boxes.is_point
-        widths = np.where(is_point, 0, boxes.widths)
-        swapped = widths[0] > widths[1]
+        swapped = is_point[1] & ~is_point[0]  # so that a lone point comes first
         complete = ~boxes.is_missing.any(axis=0)
         points = is_point.sum(axis=0)
         from_zero = (boxes.lower.u == 0).any(axis=0)

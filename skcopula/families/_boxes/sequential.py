@@ -22,7 +22,7 @@ from ..._utils.typing import Array
 PATHS = 128  # from which a draw is chosen by weight
 
 
-class Chain(Protocol):
+class ConditionalLaws(Protocol):
     """A copula's conditional laws along some paths for each row. Paths are the quicker axis."""
 
     log_density: Array  # of each row's points
@@ -35,7 +35,7 @@ class Chain(Protocol):
 
 
 # From the (d, rows) order of the variables, the (k, rows) leading points, and the number of paths.
-ChainMaker: TypeAlias = Callable[[Array, Points, int], Chain]
+ChainMaker: TypeAlias = Callable[[Array, Points, int], ConditionalLaws]
 
 
 @cache
@@ -71,12 +71,17 @@ def groups(boxes: Boxes) -> Iterator[tuple[Array, Array, int, int]]:
         yield rows, np.argsort(kinds[:, rows], axis=0, kind="stable"), points, intervals
 
 
+def most_intervals(boxes: Boxes) -> int:
+    """In any one row, missing values aside."""
+    return int((~boxes.is_point & ~boxes.is_missing).sum(axis=0).max())
+
+
 def _parts(rows: int, dim: int, paths: int) -> Iterator[slice]:
     return chunks(rows, dim * (paths + dim), budget=2**19)
 
 
 def _walk(
-    chain: Chain, intervals: Boxes, shares: Points, paths: int
+    chain: ConditionalLaws, intervals: Boxes, shares: Points, paths: int
 ) -> tuple[Array, list[Callable[[], Points]]]:
     """The (rows, paths) log weights, and the values of as many variables as have shares."""
     logs = np.zeros(intervals.n * paths)

@@ -20,9 +20,9 @@ from .._base import lower_bound
 from .._boxes import sequential
 from .._parametric import Derivatives
 from .base import Elliptical, NormalScores
+from .corners import gaussian_corners
 
 _NORMAL_DF = 1e24  # a t law that equals the normal to rounding, as far out as floats reach
-_RULES = [np.polynomial.legendre.leggauss(size) for size in (8, 14, 24)]
 _SWEEPS = 20
 
 
@@ -109,21 +109,12 @@ class Gaussian(Elliptical):
         return Gaussian(corr)
 
     def _corner_cdf(self, points: Points) -> Array:
-        # Plackett's (1954) identity, integrated from independence over corr = sin(angle).
         corr = self.corr[1, 0]
-        if abs(corr) > 0.925:
-            return self._orthant(points)
-        nodes, weights = _RULES[int(abs(corr) > 0.3) + int(abs(corr) > 0.75)]
-        half = np.arcsin(corr) / 2
-        sines = np.sin(half * (1 + nodes))[:, None]
-        x, y = points.normal_scores()
-        exponents = np.hstack([sines, np.full_like(sines, -0.5)]) / (1 - sines**2)
-        terms = np.exp(exponents @ np.array([x * y, x * x + y * y]))
-        return points.u[0] * points.u[1] + half / (2 * np.pi) * (weights @ terms)
+        return gaussian_corners(points, corr) if abs(corr) <= 0.925 else self._cdf(points)
 
     def _draw_within(self, boxes: Boxes, rng: np.random.Generator) -> Points:
         # With many intervals few paths have any weight, so Gibbs sweeps finish the work.
-        if (~boxes.is_point & ~boxes.is_missing).sum(axis=0).max() <= 2:
+        if sequential.most_intervals(boxes) <= 2:
             return super()._draw_within(boxes, rng)
         start = sequential.draw_within(
             partial(sequential.paths_through, self._chain), boxes, 16, rng

@@ -18,6 +18,7 @@ from ...distributions._student import compressed_quantiles, quantiles, tail_prob
 from .._base import lower_bound
 from .._parametric import Derivatives
 from .base import Elliptical, NormalScores
+from .corners import student_corners
 
 _DF = degrees_of_freedom("[0.1, inf)", (0.5, 1000))
 
@@ -111,6 +112,9 @@ class StudentT(Elliptical):
     def _bivariate_cdf(self, points: Points) -> Array:
         a = compressed_quantiles(points.normal_scores(), self.df)[:2]
         return lower_bound(points) + above_lower_bound(a, self.df, self.corr[1, 0])
+
+    def _corner_cdf(self, points: Points) -> Array:
+        return student_corners(points, self.corr[1, 0], self.df)
 
     def _monte_carlo_cdf(self, y: Array, rng: np.random.Generator) -> float:
         from scipy.stats import multivariate_t

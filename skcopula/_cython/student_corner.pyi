@@ -1,0 +1,3 @@
+from .._utils.typing import Array
+
+def integral(squares: Array, df: float, rule: Array) -> Array: ...

@@ -1,0 +1,1 @@
+"""Synthetic tables that look like a real one."""

@@ -1,0 +1,181 @@
+"""A bivariate copula whose density is interpolated between the nodes of a grid."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._numerics.boxes import Boxes
+from ..._numerics.points import Points
+from ..._utils.typing import Array
+from .._base import Copula
+
+
+class Hats:
+    """The piecewise linear functions that are 1 at one knot and 0 at the others."""
+
+    def __init__(self, knots: Array) -> None:
+        self.knots = knots
+        self.steps = np.diff(knots)
+        # Row k: the integral of each hat up to knot k, by the trapezoidal rule.
+        unit = np.eye(len(knots))
+        cells = self.steps[:, None] * (unit[:-1] + unit[1:]) / 2
+        self.totals = np.vstack([np.zeros(len(knots)), cells.cumsum(axis=0)])
+        self.areas = self.totals[-1]
+
+    def locate(self, u: Array) -> tuple[Array, Array]:
+        """The cell of each value, and how far along it that lies."""
+        cell = np.searchsorted(self.knots[1:-1], u, side="right")
+        return cell, (u - self.knots[cell]) / self.steps[cell]
+
+    def at(self, u: Array) -> Array:
+        """(n, knots) values."""
+        cell, share = self.locate(u)
+        result = np.zeros((len(u), len(self.knots)))
+        rows = np.arange(len(u))
+        result[rows, cell] = 1 - share
+        result[rows, cell + 1] = share
+        return result
+
+    def up_to(self, u: Array) -> Array:
+        """(n, knots) integrals from 0."""
+        cell, share = self.locate(u)
+        result = self.totals[cell]
+        rows = np.arange(len(u))
+        result[rows, cell] += self.steps[cell] * share * (1 - share / 2)
+        result[rows, cell + 1] += self.steps[cell] * share * share / 2
+        return result
+
+    def over(self, intervals: Boxes) -> Array:
+        """(n, knots) means over intervals. Within one cell, that is the value at the middle."""
+        result = self.at(intervals.at(0.5).u)
+        wide = (
+            self.locate(intervals.lower.u)[0] != self.locate(intervals.upper.u)[0]
+        ) & ~intervals.is_point
+        rises = self.up_to(intervals.upper.u[wide]) - self.up_to(intervals.lower.u[wide])
+        result[wide] = rises / intervals.widths[wide, None]
+        return result
+
+
+class Interpolated(Copula):
+    """A bivariate copula whose density is bilinear between the nodes of a grid.
+
+    It is what `KernelCopula` fits. Its density is bounded, so its limits of tail dependence are 0.
+
+    Parameters
+    ----------
+    knots : array-like of shape (m,)
+        Ascending from 0 to 1, and symmetric about 1/2. Both variables share them.
+    density : array-like of shape (m, m)
+        Positive, with the first variable along the first axis. Each row and each column must
+        integrate to 1 by the trapezoidal rule, so that the margins are uniform.
+
+    See Also
+    --------
+    Checkerboard : A density that is constant on each cell.
+
+    Examples
+    --------
+    >>> from skcopula.families import Interpolated
+    >>> Interpolated([0, 1], [[1.5, 0.5], [0.5, 1.5]]).cdf([[0.5, 0.5]])  # which is FGM(0.5)
+    array([0.28125])
+    """
+
+    knots: Array
+    density: Array
+    _has_density_on_boundary = True
+
+    def __init__(self, knots: Any, density: Any) -> None:
+        knots = np.array(knots, dtype=float)
+        density = np.array(density, dtype=float)
+        is_grid = (
+            knots.ndim == 1 and knots.size > 1 and knots[0] == 0 and (np.diff(knots) > 0).all()
+        )
+        if not (is_grid and np.abs(knots + knots[::-1] - 1).max() < 1e-12):
+            raise ValueError("knots must ascend from 0 to 1, and be symmetric about 1/2.")
+        if density.shape != knots.shape * 2 or not (density > 0).all():
+            raise ValueError(f"density must be positive, with the shape {knots.shape * 2}.")
+        self._set(dim=2, knots=knots, density=density)
+        areas = self._hats.areas
+        if np.abs(np.array([density @ areas, areas @ density]) - 1).max() > 1e-6:
+            raise ValueError("Each row and column of density must integrate to 1.")
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"knots": self.knots, "density": self.density}
+
+    @cached_property
+    def _hats(self) -> Hats:
+        return Hats(self.knots)
+
+    @cached_property
+    def _transposed(self) -> "Interpolated":
+        return Interpolated(self.knots, self.density.T)
+
+    def _pair(self, first: int, second: int) -> Copula:
+        return self._transposed if first else self
+
+    def _given(self, u: Array) -> Array:
+        """The conditional density at the knots, (n, m)."""
+        cell, share = self._hats.locate(u)
+        return self.density[cell] * (1 - share[:, None]) + self.density[cell + 1] * share[:, None]
+
+    def _logpdf(self, points: Points) -> Array:
+        (i, j), (s, t) = self._hats.locate(points.u)
+        below = (1 - t) * self.density[i, j] + t * self.density[i, j + 1]
+        above = (1 - t) * self.density[i + 1, j] + t * self.density[i + 1, j + 1]
+        return np.log((1 - s) * below + s * above)
+
+    def _cdf(self, points: Points) -> Array:
+        u, v = map(self._hats.up_to, points.u)
+        return np.einsum("ij,ij->i", u @ self.density, v)
+
+    def _reflected_cdf(self, points: Points, flip: Array) -> Array:
+        return Interpolated(self.knots, np.flip(self.density, np.flatnonzero(flip)))._cdf(points)
+
+    def _from_nearer_end(self, points: Points) -> tuple[Array, Array, Array]:
+        """The second variable's smaller tail, if that is the upper, and the density from there."""
+        upper = points.u[1] > 0.5
+        heights = self._given(points.u[0])
+        heights[upper] = heights[upper, ::-1]
+        return np.minimum(points.u[1], points.ubar[1]), upper, heights
+
+    def _rosenblatt(self, points: Points) -> Points:
+        tail, upper, heights = self._from_nearer_end(points)
+        mass = np.einsum("ij,ij->i", heights, self._hats.up_to(tail))
+        return points.replace(1, Points.from_tail(np.minimum(mass, 1), upper))
+
+    def _inverse_rosenblatt(self, points: Points) -> Points:
+        tail, upper, heights = self._from_nearer_end(points)
+        totals = heights @ self._hats.totals.T
+        cell = (totals[:, 1:-1] <= tail[:, None]).sum(axis=1)
+        rows = np.arange(points.n)
+        left, right = heights[rows, cell], heights[rows, cell + 1]
+        rest = tail - totals[rows, cell]
+        # Within a cell the cdf is quadratic: rest = left x + (right - left) x^2 / (2 step).
+        root = np.sqrt(np.maximum(left**2 + 2 * (right - left) * rest / self._hats.steps[cell], 0))
+        return points.replace(
+            1, Points.from_tail(self.knots[cell] + 2 * rest / (left + root), upper)
+        )
+
+    def _log_boxes(self, boxes: Boxes) -> Array:
+        u, v = (self._hats.over(boxes[j]) for j in (0, 1))
+        logs = np.log(np.einsum("ij,ij->i", u @ self.density, v))
+        return np.where(boxes.is_missing.any(axis=0), 0, logs)
+
+    @cached_property
+    def _rule(self) -> tuple[Array, Array]:
+        """Two Gauss nodes in each cell, which integrate the cubics of tau and rho exactly."""
+        steps = self._hats.steps
+        nodes = self.knots[:-1, None] + steps[:, None] * (0.5 + np.array([-1, 1]) / np.sqrt(12))
+        return nodes.ravel(), np.repeat(steps / 2, 2)
+
+    def _tau(self) -> float:
+        # 4 E[C(U, V)] - 1, from the integrals of each hat times each hat's integral.
+        nodes, weights = self._rule
+        products = (self._hats.at(nodes).T * weights) @ self._hats.up_to(nodes)
+        return float(4 * (self.density * (products @ self.density @ products.T)).sum() - 1)
+
+    def _rho(self) -> float:
+        nodes, weights = self._rule
+        means = (weights * (nodes - 0.5)) @ self._hats.at(nodes)
+        return float(12 * means @ self.density @ means)
