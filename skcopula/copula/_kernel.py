@@ -45,7 +45,7 @@ class KernelCopula(TableEstimator):
         The weighted sum of `score_samples` over the training rows.
     n_parameters_ : float
         The effective degrees of freedom: by how much `loglik_` exceeds its cross-validated value,
-        and at least 1. So `aic` compares fairly with a family's.
+        plus 2 for the kernel. So `aic` compares fairly with a family's.
     margins_ : MarginalTransformer
     n_features_in_ : int
     feature_names_in_ : ndarray of str
@@ -109,7 +109,8 @@ class KernelCopula(TableEstimator):
 
         self.bandwidth_, held_out = likelihood.cross_validate(self._folds(rows) * weights, given)
         density, self.loglik_ = likelihood.fit(self.bandwidth_)
-        self.n_parameters_ = max(self.loglik_ - held_out, 1.0)
+        # The folds shared the kernel's correlation and its bandwidth, so those count on top.
+        self.n_parameters_ = max(self.loglik_ - held_out, 0.0) + 2
         self.copula_ = Interpolated(KNOTS, density)
         return []
 

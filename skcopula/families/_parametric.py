@@ -179,24 +179,12 @@ class ParametricFamily(Copula, metaclass=StoredClass):
         return cls._build(params, dim)
 
     @classmethod
-    def _unknown(cls, dim: int, others: Params) -> Parameter:
-        """The one parameter that is left for a rank correlation to determine."""
-        parameters = cls._parameters(dim)
-        free = [p for p in parameters if p.name not in others]
-        if len(free) != 1 or len(others) != len(parameters) - 1:
-            raise ValueError(
-                f"A rank correlation determines one parameter. {cls.__name__} has "
-                f"{[p.name for p in parameters]}, so all but one must be fixed; got {list(others)}."
-            )
-        return free[0]
-
-    @classmethod
     @quiet
     def _closest(
         cls, measure: str, target: float, dim: int, others: Params
     ) -> tuple[Params, float]:
         """The parameters whose tau or rho is nearest the target, and that tau or rho."""
-        unknown = cls._unknown(dim, others)
+        unknown = free_parameter(cls, dim, others)
 
         def value(parameter: float) -> float:
             pair = cls._build({**others, unknown.name: parameter}, 2)
@@ -216,3 +204,15 @@ class ParametricFamily(Copula, metaclass=StoredClass):
                 brentq(lambda x: value(parameter_at(x)) - target, *ends, xtol=1e-15)
             )
         return {**others, unknown.name: best}, value(best)
+
+
+def free_parameter(family: type[ParametricFamily], dim: int, others: Params) -> Parameter:
+    """The one parameter that is left for a rank correlation to determine."""
+    parameters = family._parameters(dim)
+    free = [p for p in parameters if p.name not in others]
+    if len(free) != 1 or len(others) != len(parameters) - 1:
+        raise ValueError(
+            f"A rank correlation determines one parameter. {family.__name__} has "
+            f"{[p.name for p in parameters]}, so all but one must be fixed; got {list(others)}."
+        )
+    return free[0]

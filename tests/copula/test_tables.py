@@ -295,9 +295,9 @@ def test_h_functions_of_counts():
 
 
 def test_flags_that_exclude_each_other_leave_room_for_a_new_row():
-    X = np.eye(4)[np.arange(400) % 4, :3]
+    X = np.eye(4)[np.arange(400) % 4, :2]
     for model in ParametricCopula(), VineCopula():
-        assert -40 < model.fit(X).score([[1, 1, 0]]) < -1
+        assert model.fit(X).score([[1, 1]]) == pytest.approx(np.log(0.5 / 25), abs=0.2)
 
 
 def test_ranks_from_an_earlier_step_keep_their_ties():

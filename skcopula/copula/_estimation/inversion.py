@@ -13,7 +13,8 @@ from ...dependence._dominance import count_below
 from ...dependence._ranks import rank, rank_correction
 from ...exceptions import BoundaryWarning
 from ...families import Gaussian, ParametricFamily
-from ...families._elliptical.base import Elliptical
+from ...families._elliptical.base import Elliptical, correlations_with
+from ...families._parametric import free_parameter
 from .blocks import Unstructured
 from .likelihood import CopulaFit, check_full_rank, maximum_likelihood
 from .model import Model
@@ -25,7 +26,7 @@ def inverted(model: Model) -> str | None:
     """The parameter that the rank correlation determines. Likelihood fits any other."""
     if issubclass(model.family, Elliptical):
         return "corr" if "corr" in model.blocks else None
-    return model.family._unknown(model.dim, model.fixed).name if model.blocks else None
+    return free_parameter(model.family, model.dim, model.fixed).name if model.blocks else None
 
 
 def invert(
@@ -43,7 +44,7 @@ def invert(
     def solve(others: Params) -> tuple[Any, list[Warning]]:
         if not issubclass(model.family, Elliptical):
             return model.family._closest(measure, target[0], model.dim, others)[0][name], []
-        free = model.family._correlations(measure, target, others)
+        free = correlations_with(model.family, measure, target, others)
         matrix = block.expand(np.clip(free, *block.parameter.search))
         repaired = block.repair(matrix) if isinstance(block, Unstructured) else matrix
         if (change := np.abs(repaired - matrix).max()) < 1e-9:
@@ -55,14 +56,16 @@ def invert(
         return repaired, [BoundaryWarning(message)]
 
     # The t copula's rho depends on df, so the two estimates take turns.
-    others, n_iter = {**model.family._near_tau(0.5), **model.fixed}, 0
+    others = {**model.family._near_tau(0.5), **model.fixed}
+    n_iter = 0
     del others[name]
     for _ in range(max_iter):
         value, notes = solve(others)
         estimate = maximum_likelihood(
             model.holding({name: value}), points, features, labels, max_iter
         )
-        previous, others = others, {key: estimate.copula.params[key] for key in others}
+        previous = others
+        others = {key: estimate.copula.params[key] for key in others}
         n_iter += max(estimate.n_iter, 1)
         if measure == "tau" or all(np.isclose(others[k], previous[k], rtol=1e-7) for k in others):
             return replace(estimate, n_iter=n_iter), notes
@@ -71,9 +74,10 @@ def invert(
 
 def shrink(model: Model, features: Any) -> CopulaFit:
     """The oracle approximating shrinkage of Chen, Wiesel, Eldar and Hero (2010)."""
-    d, n = model.dim, np.shape(getattr(features, "z", [[]]))[1]
+    d = model.dim
     if model.family is not Gaussian or model.size != d * (d - 1) // 2:
         raise ValueError('method="shrinkage" is for a wholly free Gaussian copula.')
+    n = features.z.shape[1]
     corr = to_correlation(features.products)
     squares = (corr**2).sum()
     share = ((1 - 2 / d) * squares + d * d) / max((n + 1 - 2 / d) * (squares - d), 1e-300)

@@ -19,7 +19,7 @@ from ..._utils.validation import check_count
 from .._base import Copula
 from .._boxes.chains import EllipticalChain
 from .._boxes.sequential import ChainMaker
-from .._parametric import Derivatives, ParametricFamily
+from .._parametric import Derivatives, ParametricFamily, free_parameter
 
 
 def read_correlations(name: str, value: Any, dim: int | None) -> Array:
@@ -272,19 +272,21 @@ class Elliptical(ParametricFamily):
         return self.spearman_rho()
 
     @classmethod
-    def _correlations(cls, measure: str, target: Array, others: Params) -> Array:
-        """The correlations with these values of tau or rho, one by one."""
-        if measure == "tau":
-            return np.sin(np.pi * target / 2)
-        return cls._build({**others, "corr": 0}, 2)._corr_of(target)
-
-    @classmethod
     def _from_measure(cls, measure: str, target: Any, dim: int | None, others: Params) -> Self:
-        if cls._unknown(2, others) is not CORR:
+        if free_parameter(cls, 2, others) is not CORR:
             raise ValueError(f"{measure} determines corr, so give the other parameters instead.")
         matrix = read_correlations(measure, target, dim)
-        pairs = cls._correlations(measure, matrix[pair_indices(len(matrix))], others)
+        pairs = correlations_with(cls, measure, matrix[pair_indices(len(matrix))], others)
         return cls._build({**others, "corr": symmetric(pairs, len(matrix))}, len(matrix))
+
+
+def correlations_with(
+    family: type[Elliptical], measure: str, target: Array, others: Params
+) -> Array:
+    """The correlations with these values of tau or rho, one by one."""
+    if measure == "tau":
+        return np.sin(np.pi * target / 2)
+    return family._build({**others, "corr": 0}, 2)._corr_of(target)
 
 
 class NormalScores:
