@@ -6,6 +6,7 @@ from ._empirical import EmpiricalMargin, UniformMargin
 from ._kernel import KernelMargin
 from ._margin import Margin
 from ._parametric import ParametricMargin
+from ._tilted import TiltedMargin
 from ._transformer import MarginalTransformer
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "Margin",
     "MarginalTransformer",
     "ParametricMargin",
+    "TiltedMargin",
     "UniformMargin",
 ]
 
