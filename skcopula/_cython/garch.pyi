@@ -1,16 +1,22 @@
+from collections.abc import Sequence
+
 from .._utils.typing import Array
 
-def run(
-    history: Array,
-    innovations: Array,
-    offset: Array,
-    ar: Array,
-    ma: Array,
-    omega: float,
-    alpha: Array,
-    gamma: Array,
-    beta: Array,
-    exponential: bool,
-    start_value: float,
-    start_variance: float,
-) -> tuple[Array, Array]: ...
+class Recursion:
+    def __init__(
+        self,
+        ar: Array,
+        omega: float,
+        alpha: Array,
+        gamma: Array,
+        beta: Array,
+        exponential: bool,
+        limits: Sequence[float],
+    ) -> None: ...
+    def start(self, value: float, variance: float) -> Array: ...
+    def lagged(self, state: Array) -> Array: ...
+    def run(self, state: Array, y: Array, offset: Array) -> tuple[Array, Array]: ...
+    def paths(self, state: Array, z: Array, offset: Array) -> Array: ...
+    def slopes(
+        self, state: Array, y: Array, offset: Array, regressors: Array
+    ) -> tuple[Array, Array]: ...

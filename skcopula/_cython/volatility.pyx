@@ -424,6 +424,69 @@ cdef class Filter:
                 t += 1
         return windows.base[:t], weights.base[:, :used].copy(), moments.base[:t]
 
+    def predict(self, const double[:, ::1] data, Py_ssize_t capacity, double floor):
+        """Run over as many rows as fit in about `capacity` nodes.
+
+        Gives each row's window, without the ends whose weights are below `floor`; the predicted
+        weights of all windows, end to end; and each row's log density.
+        """
+        cdef Py_ssize_t t = 0, used = 0, most = min(data.shape[0], 1 + capacity)
+        cdef Py_ssize_t[:, ::1] windows = np.empty((most, 2), dtype=np.intp)
+        cdef double[::1] weights = np.empty(capacity + self.s.size), logs = np.empty(most)
+        cdef double* weight = row(&self.s, WEIGHT)
+        cdef double out[2]
+        cdef int low, high
+        with nogil:
+            while t < most and used <= capacity:
+                low, high = self.s.low, self.s.high
+                while low + 1 < high and weight[low] < floor:
+                    low += 1
+                while low + 1 < high and weight[high - 1] < floor:
+                    high -= 1
+                windows[t, 0], windows[t, 1] = low, high
+                memcpy(&weights[used], weight + low, 8 * (high - low))
+                step(&self.s, &data[t, 0], out, NULL)
+                logs[t] = out[0]
+                used += high - low
+                t += 1
+        return windows.base[:t], weights.base[:used], logs.base[:t]
+
+    def branch(self, const Py_ssize_t[:, ::1] windows, const double[:, ::1] nodes,
+               const double[:, ::1] covariances, const double[:, ::1] data):
+        """Move many filters on, each by its own row of data. Gives their states as they came.
+
+        `nodes` has the weights and then the means of a, over all windows end to end.
+        """
+        cdef Grid* s = &self.s
+        cdef Py_ssize_t k, a, count, read = 0, used = 0, square = s.states * s.states
+        cdef Py_ssize_t[:, ::1] moved = np.empty((data.shape[0], 2), dtype=np.intp)
+        cdef double[:, ::1] ahead = np.empty((1 + s.states, 2 * nodes.shape[1] + s.size))
+        cdef double[:, ::1] spread = np.empty((data.shape[0], square))
+        cdef double out[2]
+        with nogil:
+            for k in range(data.shape[0]):
+                s.low, s.high = windows[k, 0], windows[k, 1]
+                count = s.high - s.low
+                for a in range(1 + s.states):
+                    memcpy(row(s, MEANS + a - 1 if a else WEIGHT) + s.low, &nodes[a, read], 8 * count)
+                for a in range(square):
+                    s.covariance[a] = covariances[k, a]
+                read += count
+
+                step(s, &data[k, 0], out, NULL)
+
+                count = s.high - s.low
+                if used + count > ahead.shape[1]:
+                    with gil:
+                        ahead = np.hstack([ahead.base, ahead.base])
+                moved[k, 0], moved[k, 1] = s.low, s.high
+                for a in range(1 + s.states):
+                    memcpy(&ahead[a, used], row(s, MEANS + a - 1 if a else WEIGHT) + s.low, 8 * count)
+                for a in range(square):
+                    spread[k, a] = s.covariance[a]
+                used += count
+        return moved.base, ahead.base[:, :used].copy(), spread.base
+
     def smooth(self, const double[:, ::1] data, const Py_ssize_t[:, ::1] windows,
                const double[:, ::1] weights, const double[::1] uniforms=None):
         """Smoothed weights from a record of all rows; only without further states.

@@ -10,7 +10,7 @@ from .._utils.random import generator
 from .._utils.typing import Array, Seed
 from .._utils.validation import check_count
 from ..timeseries._copulas.state_family import StateFamily
-from ..timeseries._copulas.stochastic import PARAMETERS as STATE_PARAMETERS
+from ..timeseries._copulas.stochastic import state_parameter
 from ..timeseries._copulas.stochastic_process import StochasticSeries
 from ..timeseries._volatility.base import PARAMETERS, SKEWED_DF
 from ..timeseries._volatility.process import Volatility
@@ -67,7 +67,7 @@ def make_stochastic_volatility(
 
 def make_stochastic_copula(
     n_samples: int = 1000,
-    family: str = "gaussian",
+    family: Any = "gaussian",
     *,
     rotation: int = 0,
     random_state: Seed = None,
@@ -92,9 +92,9 @@ def make_stochastic_copula(
     state_family = StateFamily.of(family, rotation)
     ones = np.ones(2) if len(state_family.links) == 2 else 1.0
     defaults = {"mu": 0.5 * ones, "phi": 0.97 * ones, "sigma": 0.2 * ones}
-    defaults |= {"df": 6.0} if family == "t" else {}
-    params = defaults | read_fixed(params, [STATE_PARAMETERS[k] for k in defaults], defaults)
+    defaults |= dict.fromkeys(state_family.constants, 6.0)
+    params = defaults | read_fixed(params, [state_parameter(k) for k in defaults], defaults)
     n = check_count("n_samples", n_samples, 1)
     rng = generator(random_state)
-    u, path = StochasticSeries(state_family, params).simulate(n, rng)
-    return inside(u).T, path[:, 0] if len(state_family.links) == 1 else path
+    points, path = StochasticSeries(state_family, params).simulate(n, rng)
+    return inside(points.u).T, path[:, 0] if len(state_family.links) == 1 else path

@@ -8,9 +8,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._utils.persistence import StoredEstimator
 from .._utils.typing import Array, Table
-from .._utils.validation import column_labels, read_columns, read_target
+from .._utils.validation import labels_of, read_columns, read_target
+from ._labels import aligned, asset_names, in_column_order, read_vector
 from ._shortfall_program import least_shortfall
-from ._tail_measures import read_vector, tail_of, tail_size
+from ._tail_measures import tail_of, tail_size
 
 
 class ShortfallHedge(RegressorMixin, StoredEstimator):
@@ -23,7 +24,8 @@ class ShortfallHedge(RegressorMixin, StoredEstimator):
     ----------
     level : float, default=0.95
     bounds : pair, default=(0, 1)
-        The lowest and highest ratio: numbers, or one for each instrument. None is no bound.
+        The lowest and highest ratio: each a number, or one for each instrument in order or by name.
+        None is no bound.
 
     Attributes
     ----------
@@ -52,12 +54,26 @@ class ShortfallHedge(RegressorMixin, StoredEstimator):
         self.bounds = bounds
 
     def fit(self, X: Table, y: Any) -> Self:
-        """Solve for the hedge ratios."""
+        """Solve for the hedge ratios.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+        y : array-like of shape (n,)
+            If both have labelled rows, they are matched by those.
+
+        Returns
+        -------
+        self
+        """
         self.__dict__.pop("coef_", None)
+        (X, y), _ = aligned({"X": X, "y": y})
         gains = read_columns(X, self, min_rows=2)
         losses = -read_target(y, self, gains.shape[1])
         size = tail_size(len(losses), self.level)
-        bounds = self._bounds(column_labels(X, len(gains)))
+        bounds = self._bounds(asset_names(X) or list(range(len(gains))))
+
+        # The program is solved in units in which all columns have the same size.
         unit = losses.std() or 1.0
         scales = np.sqrt(np.mean(gains**2, axis=1, keepdims=True))
         scales[scales == 0] = 1
@@ -67,13 +83,26 @@ class ShortfallHedge(RegressorMixin, StoredEstimator):
         return self
 
     def predict(self, X: Table) -> Array:
-        """The return that the hedge gives up. The hedged return is y less this."""
+        """The return that the hedge gives up. The hedged return is y less this.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
         check_is_fitted(self, "coef_")
         return self.coef_ @ read_columns(X, self, reset=False)
 
-    def _bounds(self, labels: list[str]) -> Array:
+    def _bounds(self, names: list[Any]) -> Array:
+        labels = labels_of(names)
+        pair = self.bounds
+        if isinstance(pair, tuple | list):
+            pair = [in_column_order("bounds", end, names, len(names)) for end in pair]
         try:
-            ends = zip(self.bounds, (-np.inf, np.inf), strict=True)
+            ends = zip(pair, (-np.inf, np.inf), strict=True)
             low, high = (
                 np.full(len(labels), none if end is None else end, float) for end, none in ends
             )
@@ -102,10 +131,24 @@ class HedgeEffectiveness(NamedTuple):
 def hedge_effectiveness(unhedged: Any, hedged: Any, level: float = 0.95) -> HedgeEffectiveness:
     """One less the hedged over the unhedged variance, value at risk and expected shortfall.
 
-    These are HPM 1 to 3 of Nozawa and Nakamura (2020), on two samples of returns.
+    These are HPM 1 to 3 of Nozawa and Nakamura (2020).
+
+    Parameters
+    ----------
+    unhedged, hedged : array-like of shape (n,)
+        Returns, matched by their dates if they have any. Rows where both are NaN are left out.
+    level : float, default=0.95
+
+    Returns
+    -------
+    HedgeEffectiveness
     """
-    before = read_vector("unhedged", unhedged)
-    after = read_vector("hedged", hedged, len(before))
+    (unhedged, hedged), _ = aligned({"unhedged": unhedged, "hedged": hedged})
+    before = read_vector("unhedged", unhedged, gaps=True)
+    after = read_vector("hedged", hedged, len(before), gaps=True)
+    traded = ~(np.isnan(before) & np.isnan(after))
+    before = read_vector("unhedged", before[traded])
+    after = read_vector("hedged", after[traded])
     size = tail_size(len(before), level)
     old, new = (np.array([x.var(), *tail_of(-x, size)]) for x in (before, after))
     if old.min() <= 0:

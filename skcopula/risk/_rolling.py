@@ -1,19 +1,17 @@
-"""Out-of-sample runs: each row is forecast from those before it, under fixed parameters."""
+"""Out-of-sample runs: each row is forecast from those before it."""
 
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.base import clone
 
-from .._utils.parallel import progress, run_tasks
-from .._utils.random import generator, spawn
 from .._utils.typing import Array, Seed, Table
 from .._utils.validation import check_count, column_names, column_positions, read_columns
 from ._hedge import ShortfallHedge
-from ._scenarios import draw, histories, read_steps
-from ._tail_measures import read_weights, tail_of, tail_size
+from ._labels import in_column_order, read_weights
+from ._tail_measures import tail_of, tail_size
+from ._walk_forward import Day, WalkForward, first_row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +20,7 @@ if TYPE_CHECKING:
 def rolling_risk(
     model: Any,
     X: Table,
-    start: int,
+    start: Any,
     weights: Any,
     *,
     level: float = 0.99,
@@ -30,40 +28,118 @@ def rolling_risk(
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: bool = False,
+    refit: int | None = None,
+    window: int | None = None,
 ) -> "pd.DataFrame":
     """Forecast a portfolio's risk for each row of X from `start` on, for `backtest`.
 
     Parameters
     ----------
-    model : fitted Pipeline
-        As in `scenarios`. Fit it on `X[:start]`: it is not refitted.
+    model : Pipeline, search or copula estimator
+        As in `scenarios`. Without `refit`, fit it to `X[:start]` first. It is not changed.
     X : array-like of shape (n, d)
-        The training rows, and then the new ones.
-    start : int
-    weights : array-like, Series or dict
+        The training rows, and then the new ones. Each row's regressors are taken as known. So is a
+        NaN: that market is closed, and the row's risk and return are those of the other assets.
+    start : int or date
+    weights : array-like, Series, dict or DataFrame
+        One for each asset. A DataFrame has a row for each date to be forecast.
+    level : float, default=0.99
+    n_scenarios : int, default=10000
+    random_state : int, RandomState or Generator, optional
+    n_jobs : int, optional
+        Workers for the refits, or for stretches of rows.
+    verbose : bool, default=False
+    refit : int, optional
+        Fit a clone of the model before `start`, and again after every so many rows.
+    window : int, optional
+        Refit to only so many of the latest rows. By default the window grows.
 
     Returns
     -------
     DataFrame with the columns return, value_at_risk and expected_shortfall
+        Where all of the portfolio's markets are closed, the return is NaN, and the risk is as if
+        they were open.
+
+    See Also
+    --------
+    backtest, backtest_shortfall, skcopula.plotting.ExceedanceDisplay
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skcopula.copula import ParametricCopula
+    >>> from skcopula.datasets import load_market_returns
+    >>> from skcopula.risk import rolling_risk
+    >>> from skcopula.timeseries import GARCHFilter
+    >>> model = make_pipeline(GARCHFilter(), ParametricCopula())
+    >>> X = load_market_returns(["sp500", "oil"])
+    >>> weights = {"sp500": 0.8, "oil": 0.2}
+    >>> rolling_risk(model, X, "2018-11", weights, refit=20, window=1000).shape
+    (37, 3)
     """
-    columns = read_columns(X)
-    weights = read_weights(weights, X, len(columns))
-    measure = partial(_risk, weights, tail_size(check_count("n_scenarios", n_scenarios, 1), level))
-    table = _roll(model, X, start, measure, n_scenarios, random_state, n_jobs, verbose)
-    table.insert(0, "return", weights @ columns[:, start:])
-    return table
+    start = first_row(X, start)
+    size = tail_size(check_count("n_scenarios", n_scenarios, 1), level)
+    if hasattr(weights, "iloc") and np.ndim(weights) == 2 and min(weights.shape) > 1:
+        weights = _weights_by_row(weights, X, start)
+    measure = _PortfolioRisk(weights, size)
+    walk = WalkForward(measure, n_scenarios, refit, window)
+    return walk.run(model, X, start, random_state, n_jobs, verbose)
 
 
-def _risk(weights: Array, size: float, rows: Array) -> dict[str, float]:
-    return dict(
-        zip(("value_at_risk", "expected_shortfall"), tail_of(-rows @ weights, size), strict=True)
-    )
+@dataclass(frozen=True)
+class _Holdings:
+    """Weights that change: a column for each row of X from `start` on."""
+
+    start: int
+    labels: list[Any]
+    values: Array
+
+
+def _weights_by_row(weights: Any, X: Table, start: int) -> _Holdings:
+    rows = X.index[start:] if hasattr(X, "iloc") else np.arange(start, len(X))
+    absent = np.flatnonzero(weights.index.get_indexer(rows) < 0)
+    if len(absent):
+        raise ValueError(f"weights has no row for {rows[absent[0]]}, which is to be forecast.")
+    return _Holdings(start, list(weights.columns), read_columns(weights.loc[rows], name="weights"))
+
+
+@dataclass(frozen=True)
+class _PortfolioRisk:
+    weights: Any
+    size: float
+    _read: dict[tuple[Any, ...], Array] = field(default_factory=dict)
+
+    def _weights(self, day: Day) -> Array:
+        # Which columns are assets is known only once a model is fitted.
+        names = day.names
+        if isinstance(self.weights, _Holdings):
+            values = self.weights.values[:, day.row - self.weights.start]
+            held = dict(zip(self.weights.labels, values, strict=True))
+            return np.array(in_column_order("weights", held, names, len(day.names)))
+        key = tuple(day.names)
+        if key not in self._read:
+            self._read[key] = read_weights(self.weights, names, len(day.names))
+        return self._read[key]
+
+    def __call__(self, day: Day) -> dict[str, float]:
+        weights = self._weights(day)
+        traded = np.where(np.isnan(day.returns), 0, weights)
+        result = np.nan
+        if traded.any() or not weights.any():
+            weights = traded
+            result = weights @ np.nan_to_num(day.returns)
+        return {"return": result} | _risk(weights @ day.scenarios, self.size)
+
+
+def _risk(returns: Array, size: float) -> dict[str, float]:
+    var, shortfall = tail_of(-returns, size)
+    return {"value_at_risk": var, "expected_shortfall": shortfall}
 
 
 def rolling_hedge(
     model: Any,
     X: Table,
-    start: int,
+    start: Any,
     hedge: ShortfallHedge | None = None,
     *,
     position: int | str = 0,
@@ -71,16 +147,20 @@ def rolling_hedge(
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: bool = False,
+    refit: int | None = None,
+    window: int | None = None,
 ) -> "pd.DataFrame":
     """Hedge one column of X with the others, choosing each row's ratios from its scenarios.
 
     Parameters
     ----------
     model, X, start
-        As in `rolling_risk`.
+        As in `rolling_risk`. An instrument whose market is closed has the ratio 0.
     hedge : ShortfallHedge, optional
     position : name or position, default=0
         The column to hedge.
+    n_scenarios, random_state, n_jobs, verbose, refit, window
+        As in `rolling_risk`.
 
     Returns
     -------
@@ -89,60 +169,36 @@ def rolling_hedge(
         each instrument; and the forecast "value_at_risk" and "expected_shortfall", also with the
         prefix `unhedged_`.
     """
-    columns = read_columns(X, min_columns=2)
-    names = column_names(X, len(columns))
+    start = first_row(X, start)
+    names = column_names(X, np.shape(X)[-1])
     (own,) = column_positions("position", [position], names)
-    labels = [f"ratio[{name}]" for j, name in enumerate(names) if j != own]
-    measure = partial(_hedge, ShortfallHedge() if hedge is None else hedge, own, labels)
-    table = _roll(model, X, start, measure, n_scenarios, random_state, n_jobs, verbose)
-    given_up = (table[labels].to_numpy().T * np.delete(columns, own, axis=0)[:, start:]).sum(axis=0)
-    table.insert(0, "unhedged", columns[own, start:])
-    table.insert(1, "hedged", columns[own, start:] - given_up)
-    return table
+    measure = _HedgedRisk(ShortfallHedge() if hedge is None else hedge, names[own])
+    walk = WalkForward(measure, n_scenarios, refit, window)
+    return walk.run(model, X, start, random_state, n_jobs, verbose)
 
 
-def _hedge(hedge: ShortfallHedge, own: int, labels: list[str], rows: Array) -> dict[str, float]:
-    fit = clone(hedge).fit(np.delete(rows, own, axis=1), rows[:, own])
-    unhedged = _risk(np.eye(rows.shape[1])[own], tail_size(len(rows), fit.level), rows)
-    return (
-        dict(zip(labels, fit.coef_, strict=True))
-        | {"value_at_risk": fit.value_at_risk_, "expected_shortfall": fit.expected_shortfall_}
-        | {f"unhedged_{name}": value for name, value in unhedged.items()}
-    )
+@dataclass(frozen=True)
+class _HedgedRisk:
+    hedge: ShortfallHedge
+    position: Any
 
+    def __call__(self, day: Day) -> dict[str, float]:
+        if self.position not in day.names and self.position not in range(len(day.names)):
+            raise ValueError(f"position must be one of the assets {day.names}.")
+        own = day.names.index(self.position) if self.position in day.names else self.position
+        others = [j for j in range(len(day.names)) if j != own]
+        names = [day.names[j] for j in others]
+        bounds = self.hedge._bounds(names)
+        bounds[np.isnan(day.returns[others])] = 0
+        fit = clone(self.hedge).set_params(bounds=tuple(bounds.T))
+        fit.fit(day.scenarios[others].T, day.scenarios[own])
 
-def _roll(
-    model: Any,
-    X: Table,
-    start: int,
-    measure: Callable[[Array], dict[str, float]],
-    n_scenarios: int,
-    random_state: Seed,
-    n_jobs: int | None,
-    verbose: bool,
-) -> "pd.DataFrame":
-    import pandas as pd
-
-    if check_count("start", start, 1) >= len(X):
-        raise ValueError(f"start is {start}, which leaves none of the {len(X)} rows to forecast.")
-    before, copula = read_steps(model)
-    # No step looks ahead, so a prefix of what it gives is what it would give for that prefix.
-    day = partial(_day, before, copula, histories(before, X), measure, n_scenarios)
-    tasks = zip(range(start, len(X)), spawn(generator(random_state), len(X) - start), strict=True)
-    with progress(len(X) - start, "Rolling", verbose) as done:
-        rows = run_tasks(day, tasks, n_jobs, done, prefer="processes")
-    return pd.DataFrame(
-        rows, index=X.index[start:] if isinstance(X, pd.DataFrame) else range(start, len(X))
-    )
-
-
-def _day(
-    before: list[Any],
-    copula: Any,
-    seen: list[Any],
-    measure: Any,
-    n: int,
-    t: int,
-    rng: np.random.Generator,
-) -> dict[str, float]:
-    return measure(draw(before, copula, [history[:t] for history in seen], n, rng, False))
+        unhedged = _risk(day.scenarios[own], tail_size(day.scenarios.shape[1], fit.level))
+        return {
+            "unhedged": day.returns[own],
+            "hedged": day.returns[own] - fit.coef_ @ np.nan_to_num(day.returns[others]),
+            **{f"ratio[{name}]": ratio for name, ratio in zip(names, fit.coef_, strict=True)},
+            "value_at_risk": fit.value_at_risk_,
+            "expected_shortfall": fit.expected_shortfall_,
+            **{f"unhedged_{name}": value for name, value in unhedged.items()},
+        }

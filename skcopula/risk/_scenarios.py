@@ -1,28 +1,17 @@
-"""Joint scenarios for the next row, from a fitted filter and copula."""
+"""Joint scenarios for the coming rows, from fitted filters and a copula."""
 
 from typing import Any
 
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
+import numpy as np
 
-from .._numerics.points import Points
 from .._utils.output import as_container
+from .._utils.random import generator
 from .._utils.typing import Array, Seed, Table
 from .._utils.validation import check_count
-from ..copula._base import CopulaEstimator
-from ..timeseries._univariate.base import SeriesModel
-
-
-def read_steps(model: Any) -> tuple[list[Any], CopulaEstimator]:
-    model = getattr(model, "best_estimator_", model) if hasattr(model, "cv_results_") else model
-    steps = [s for _, s in model.steps] if isinstance(model, Pipeline) else [model]
-    *before, copula = (step for step in steps if step not in (None, "passthrough"))
-    if not isinstance(copula, CopulaEstimator):
-        raise ValueError(
-            f"model must be a copula estimator, or a Pipeline that ends in one; got {model!r}."
-        )
-    check_is_fitted(copula)
-    return before, copula
+from ..timeseries._calendar import dates_of
+from ..timeseries._pipeline.chain import Chain
+from ._labels import asset_names
+from ._named_array import Scenarios
 
 
 def scenarios(
@@ -31,24 +20,43 @@ def scenarios(
     X: Table = None,
     random_state: Seed = None,
     qmc: bool = False,
+    *,
+    horizon: int | None = None,
+    exog: Table = None,
+    posterior: bool = False,
 ) -> Any:
-    """Draw the next row of returns, many times.
+    """Draw the next row of returns, or paths over the next rows, many times.
 
     Parameters
     ----------
     model : fitted Pipeline, search, or copula estimator
-        Filters such as `GARCHFilter`, any other steps with an inverse, and last a copula. A
-        time-varying copula gives its dependence for the next row.
+        Filters such as `GARCHFilter`, any other steps that treat each row by itself and have an
+        inverse, and last a copula. Steps may be inside a Pipeline, a ColumnTransformer or a
+        FrozenEstimator.
     n_scenarios : int, default=10000
     X : array-like, optional
-        The history to continue, under the fitted parameters. By default the training rows.
+        A whole history to continue, under the fitted parameters. By default, the rows seen by `fit`
+        and `skcopula.timeseries.update`.
     random_state : int, RandomState or Generator, optional
     qmc : bool, default=False
-        Draw from a scrambled Sobol' sequence.
+        Draw from a scrambled Sobol' sequence, of which each path is one point.
+    horizon : int, optional
+        The length of the paths. Volatility and dependence both evolve along each of them.
+    exog : array-like of shape (horizon, regressors) or dict, optional
+        The coming values of the filters' regressors, on the scale of X.
+    posterior : bool, default=False
+        Share the scenarios among 64 draws of the parameters of each step that was fitted by MCMC,
+        instead of taking their posterior means to be the truth.
 
     Returns
     -------
-    (n_scenarios, d), in the container that `set_output` chose
+    (n_scenarios, d), or with a horizon (n_scenarios, horizon, d)
+        Regressors, realized measures and dropped columns are left out. A table comes in the
+        container that `set_output` chose. An array is a `Scenarios` if the assets have names.
+
+    See Also
+    --------
+    value_at_risk, expected_shortfall, risk_contributions, rolling_risk
 
     Examples
     --------
@@ -58,36 +66,40 @@ def scenarios(
     >>> from skcopula.risk import expected_shortfall, scenarios
     >>> from skcopula.timeseries import GARCHFilter
     >>> model = make_pipeline(GARCHFilter(), ParametricCopula("t")).fit(load_market_returns())
-    >>> round(expected_shortfall(scenarios(model, random_state=0), weights=[0.5, 0.3, 0.2]))
+    >>> weights = {"sp500": 0.5, "nasdaq": 0.3, "oil": 0.2}
+    >>> round(expected_shortfall(scenarios(model, random_state=0), weights=weights))
     5
+    >>> scenarios(model, 1000, horizon=10).shape
+    (1000, 10, 3)
     """
-    before, copula = read_steps(model)
-    rows = draw(before, copula, histories(before, X), n_scenarios, random_state, qmc)
-    first = before[0] if before else copula
-    return as_container(first, rows, first.get_feature_names_out())
+    chain = Chain.of(model, needs_copula=True)
+    n = check_count("n_scenarios", n_scenarios, 1)
+    future = chain.future(exog, 1 if horizon is None else check_count("horizon", horizon, 1))
+    rng = generator(random_state)
+    names = chain.names
+    chains = chain.at_draws() if posterior else [chain]
+    if X is None:
+        chain.check_frozen()
+    else:
+        X = chain.as_table(X)
+        history = chain.read(X)
+        chain.check_restart(dates_of(X))
+        chains = [each.restart().take(history) for each in chains]
+        names = names or asset_names(X)
+
+    paths = _draw(chains, n, future, rng, qmc).transpose(1, 2, 0)
+    if names is not None:
+        names = [names[j] for j in chain.modelled]
+    if horizon is None:
+        paths = as_container(chain.first, paths[:, 0], names or [f"x{j}" for j in chain.modelled])
+    return Scenarios(paths, names) if names and isinstance(paths, np.ndarray) else paths
 
 
-def histories(before: list[Any], X: Table) -> list[Any]:
-    """What each step sees of X, and then what the copula does."""
-    seen = [X]
-    for step in before:
-        seen.append(None if X is None else step.transform(seen[-1]))
-    return seen
-
-
-def draw(
-    before: list[Any],
-    copula: CopulaEstimator,
-    seen: list[Any],
-    n: int,
-    random_state: Seed,
-    qmc: bool,
-) -> Array:
-    u = copula.next_copula(seen[-1]).rvs(check_count("n_scenarios", n, 1), random_state, qmc)
-    rows = copula.margins_._from_points(Points.of(u.T)).T
-    for step, history in zip(before[::-1], seen[-2::-1], strict=True):
-        if isinstance(step, SeriesModel):
-            rows = step.simulate(rows[:, None], history)[:, 0]
-        else:
-            rows = step.inverse_transform(rows)
-    return rows
+def _draw(chains: list[Chain], n: int, future: Array, rng: np.random.Generator, qmc: bool) -> Array:
+    """(assets, n, horizon), shared evenly among the chains and then shuffled."""
+    if len(chains) == 1:
+        return chains[0].paths(n, future, rng, qmc)
+    counts = np.diff(np.linspace(0, n, len(chains) + 1).round()).astype(int)
+    pairs = zip(chains, counts, strict=True)
+    parts = [chain.paths(count, future, rng, qmc) for chain, count in pairs if count]
+    return np.concatenate(parts, axis=1)[:, rng.permutation(n)]

@@ -8,32 +8,27 @@ from .._utils.typing import Array, Table
 from .._utils.validation import check_between, check_choice, read_columns
 from ..dependence._ranks import rank
 from ..inference import Estimate
+from ._labels import aligned, asset_names, read_vector, read_weights
 
 
-def read_vector(name: str, values: Any, n: int | None = None) -> Array:
-    table = values if np.ndim(values) == 2 else np.asanyarray(values).reshape(-1, 1)
-    columns = read_columns(table, name=name)
-    if len(columns) != 1:
-        raise ValueError(f"{name} must be one series, but has {len(columns)} columns.")
-    if n not in (None, columns.shape[1]):
-        raise ValueError(f"{name} must have {n} values; got {columns.shape[1]}.")
-    return columns[0]
+def read_portfolio(returns: Table, weights: Any) -> tuple[Array, Array, list[Any] | None]:
+    """The (d, n) scenarios, their weights and their names. Paths are summed over their rows."""
+    names = asset_names(returns)
+    if np.ndim(returns) == 3:
+        returns = np.asarray(returns).sum(axis=1)
+    columns = read_columns(returns, name="returns")
+    return columns, read_weights(weights, names, len(columns)), names
 
 
-def read_weights(weights: Any, table: Table, d: int) -> Array:
-    """A Series or a dict is matched to the table's columns by name."""
-    if hasattr(weights, "keys") and hasattr(table, "columns"):
-        if set(weights.keys()) != set(table.columns):
-            raise ValueError(f"weights must name the columns {list(table.columns)}.")
-        weights = [weights[name] for name in table.columns]
-    return read_vector("weights", weights, d)
+def check_level(level: float) -> float:
+    if check_between("level", level, 0, 1) < 0.5:
+        raise ValueError(f"level is a confidence, such as 0.99, and not a tail; got {level}.")
+    return float(level)
 
 
 def tail_size(n: int, level: float) -> float:
     """How many of n scenarios lie in the tail, which need not be a whole number."""
-    check_between("level", level, 0, 1)
-    if level < 0.5:
-        raise ValueError(f"level is a confidence, such as 0.99, and not a tail; got {level}.")
+    check_level(level)
     size = round(n * (1 - level), 9)
     if size < 1:
         raise ValueError(f"{n} scenarios hold none beyond the level {level}. Give more of them.")
@@ -41,10 +36,12 @@ def tail_size(n: int, level: float) -> float:
 
 
 def _losses(returns: Table, weights: Any) -> Array:
-    if weights is None:
-        return -read_vector("returns, without weights,", returns)
-    columns = read_columns(returns, name="returns")
-    return -read_weights(weights, returns, len(columns)) @ columns
+    if weights is not None:
+        columns, weights, _ = read_portfolio(returns, weights)
+        return -weights @ columns
+    if np.ndim(returns) == 3:
+        returns = np.asarray(returns).sum(axis=1)
+    return -read_vector("returns, without weights,", returns)
 
 
 def tail_of(losses: Array, size: float) -> tuple[float, float]:
@@ -68,11 +65,21 @@ def value_at_risk(returns: Table, level: float = 0.99, *, weights: Any = None) -
 
     Parameters
     ----------
-    returns : array-like of shape (n,), or (n, d) with `weights`
-        Independent scenarios, which the standard error assumes.
+    returns : array-like of shape (n,), or with `weights` (n, d) or (n, horizon, d)
+        Independent scenarios, which the standard error assumes. Paths are summed over their rows,
+        as log returns are.
     level : float, default=0.99
     weights : array-like, Series or dict, optional
-        Of a portfolio of the columns.
+        Of a portfolio of the columns. Labels are matched to their names.
+
+    Returns
+    -------
+    Estimate
+        A float with a `standard_error`.
+
+    See Also
+    --------
+    expected_shortfall, risk_contributions, scenarios
 
     Examples
     --------
@@ -84,7 +91,18 @@ def value_at_risk(returns: Table, level: float = 0.99, *, weights: Any = None) -
 
 
 def expected_shortfall(returns: Table, level: float = 0.99, *, weights: Any = None) -> Estimate:
-    """The mean loss in the worst 1 - level of the scenarios. See `value_at_risk`."""
+    """The mean loss in the worst 1 - level of the scenarios.
+
+    Parameters
+    ----------
+    returns, level, weights
+        As in `value_at_risk`.
+
+    Returns
+    -------
+    Estimate
+        A float with a `standard_error`.
+    """
     losses = _losses(returns, weights)
     size = tail_size(len(losses), level)
     var, value = tail_of(losses, size)
@@ -104,7 +122,7 @@ def covar(
     Parameters
     ----------
     system, institution : array-like of shape (n,)
-        Returns in the same scenarios.
+        Returns in the same scenarios. Labelled ones are matched by their labels.
     level : float, default=0.95
         Of the system's value at risk.
     distress : float, default=0.95
@@ -113,8 +131,14 @@ def covar(
         The institution's loss is beyond its value at risk (Girardi and Ergun, 2013), or at it
         (Adrian and Brunnermeier, 2016). "at" takes the scenarios nearest to it in rank, half as
         many as are in the tail.
+
+    Returns
+    -------
+    Estimate
+        A float with a `standard_error`.
     """
     check_choice("condition", condition, ("beyond", "at"))
+    (system, institution), _ = aligned({"system": system, "institution": institution})
     losses = -read_vector("system", system)
     ranks = rank(read_vector("institution", institution, len(losses))[None])[0]
     size = tail_size(len(losses), distress)

@@ -1,6 +1,7 @@
 """Time series: residual filters, stochastic volatility, and copulas that vary in time."""
 
 from .._utils.persistence import publish
+from ._continuation import forecast_score, update
 from ._copulas.dynamic import DynamicCopula
 from ._copulas.stochastic import StochasticCopula
 from ._filters.arma import ARFilter, ARMAFilter
@@ -19,9 +20,11 @@ __all__ = [
     "RealizedSV",
     "StochasticCopula",
     "StochasticVolatility",
+    "forecast_score",
     "overnight_scaling",
     "realized_kernel",
     "realized_variance",
+    "update",
 ]
 
 publish(globals())

@@ -11,6 +11,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from storage import reloaded
 
 from skcopula import timeseries as ts
+from skcopula._utils.validation import read_columns
 from skcopula.datasets import make_stochastic_volatility
 
 ORDERED = "A row depends on the rows before it."
@@ -21,8 +22,8 @@ class AnyMeasures(ts.RealizedSV):
     """The checks pass numbers of either sign."""
 
     def _read(self, X, reset):
-        table = ts._base.read_columns(X, self, reset=reset, min_rows=1 + reset, missing=slice(None))
-        table[0], table[1:] = np.nan_to_num(table[0]), np.exp(np.arcsinh(table[1:]))
+        table = read_columns(X, self, reset=reset, min_rows=1 + reset, missing=slice(None))
+        table[1:] = np.exp(np.arcsinh(table[1:]))
         return table if len(table) > 1 else super()._read(X, reset)
 
 

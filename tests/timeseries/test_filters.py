@@ -6,6 +6,7 @@ from arch.univariate import SkewStudent
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 from sklearn.pipeline import make_pipeline
+from statsmodels.tools.numdiff import approx_fprime, approx_hess
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.arima.model import ARIMA
 
@@ -67,6 +68,17 @@ def test_arma_matches_statsmodels(rng):
     assert_allclose(model.summary()["std_error"][1:3], theirs.bse[1:3], 1e-2)
 
 
+def model_logs(model, individual):
+    """The log-likelihood of an arch model with a skewed error, as a function of its parameters."""
+
+    def logs(params):
+        fixed = model.fix(params)
+        moments = fixed.resid[1:], fixed.conditional_volatility[1:] ** 2
+        return model.distribution.loglikelihood(params[-2:], *moments, individual)
+
+    return logs
+
+
 @pytest.mark.parametrize(
     ("volatility", "errors", "options"),
     [
@@ -80,8 +92,15 @@ def test_garch_matches_arch(volatility, errors, options):
     model = GARCHFilter(volatility, errors, order=(options.get("p", 1), 1)).fit(X)
     table, theirs = model.summary(), arch_model(X[:, 0], mean="AR", lags=1, **options)
     fitted, same = theirs.fit(disp="off"), theirs.fix(table["estimate"])
-    assert (abs(table["estimate"] - fitted.params.to_numpy()) < 0.1 * table["std_error"]).all()
-    assert_allclose(table["std_error"], fitted.std_err, 0.05)
+    assert (abs(table["estimate"].to_numpy() - fitted.params) < 0.1 * fitted.std_err).all()
+    if volatility == "gjr":  # alpha is on its bound, where our errors hold it and arch's do not
+        free = fitted.params.index != "alpha[1]"
+        scores = approx_fprime(same.params, model_logs(theirs, individual=True), centered=True)
+        hessian = approx_hess(same.params, model_logs(theirs, individual=False))
+        errors = np.linalg.norm(np.linalg.solve(hessian[free][:, free], scores.T[free]), axis=1)
+        assert_allclose(table["std_error"][free], errors, 0.05)
+    else:
+        assert_allclose(table["std_error"], fitted.std_err, 0.05)
     assert_allclose(model.predict(X)[900:], same.conditional_volatility[900:])
     shape = [model.params_[k] for k in ("df", "skew") if k in model.params_]
     logs = theirs.distribution.loglikelihood(

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
+from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import Pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -268,3 +269,50 @@ def test_dynamic_correlation_is_recovered(static, rng):
     assert model.next_copula(x.T[:50]).logpdf(
         model.margins_.transform(x.T[50:51])
     ) == pytest.approx(model.score_samples(x.T)[50])
+
+
+class OwnClayton(f.ArchimedeanFamily):
+    parameters = (f.Parameter("theta", "(0, inf)"),)
+
+    @staticmethod
+    def generator(u, theta):
+        return u**-theta - 1
+
+
+class GumbelBarnett(f.BivariateFamily):
+    parameters = (f.Parameter("theta", "(0, 1]"),)
+
+    @staticmethod
+    def cdf_formula(u, v, theta):
+        return u * v * np.exp(-theta * np.log(u) * np.log(v))
+
+
+class NegativeBarnett(f.BivariateFamily):
+    """A range that is bounded only above."""
+
+    parameters = (f.Parameter("a", "(-inf, 0)"),)
+
+    @staticmethod
+    def cdf_formula(u, v, a):
+        return u * v * np.exp(a / (1 - a) * np.log(u) * np.log(v))
+
+
+def test_a_family_may_be_a_class():
+    U = make_stochastic_copula(300, f.Clayton, random_state=0, **AR)[0]
+    named, built_in, own = (known(k, {"phi": 0.9}, U) for k in ("clayton", f.Clayton, OwnClayton))
+    assert reloaded(built_in).summary().equals(named.summary())
+    assert_allclose(own.summary(), named.summary(), 1e-3)
+    assert_allclose(own.transform(U), named.transform(U), atol=1e-4)
+    dynamic = DynamicCopula(f.Gaussian, fixed={"alpha": 0.05, "beta": 0.9}).fit(U)
+    assert dynamic.loglik_ == clone(dynamic).set_params(family="gaussian").fit(U).loglik_
+
+
+@pytest.mark.parametrize("family", [GumbelBarnett, NegativeBarnett])
+def test_the_state_keeps_a_parameter_in_its_range(family):
+    U, path = make_stochastic_copula(400, family, mu=0, phi=0.95, sigma=0.6, random_state=0)
+    model = known(family, {"phi": 0.95, "sigma": 0.6}, U)
+    low, high = family.parameters[0].limits
+    for values in (path, model.smoothed_path_, model.predict(U)):
+        assert ((low < values) & (values < high)).all()
+    assert stats.spearmanr(model.smoothed_path_, path).statistic > 0.3
+    assert abs(model.params_["mu"]) < 3 * model.standard_errors()["mu"]

@@ -13,6 +13,7 @@ CASES = {
     "ar": Case(timeseries.ARFilter(), RETURNS, grid={"order": [0, 1]}),
     "arma": Case(timeseries.ARMAFilter((0, 1)), RETURNS),
     "garch": Case(timeseries.GARCHFilter(), RETURNS),
+    "garch_with_a_regressor": Case(timeseries.GARCHFilter("gjr", "t", exog=[2]), ROWS),
     "volatility": Case(timeseries.StochasticVolatility(method="ml", fixed=LATENT), RETURNS),
     "realized": Case(
         timeseries.RealizedSV(

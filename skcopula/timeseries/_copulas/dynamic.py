@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from ..._fitting.layout import read_fixed
 from ..._fitting.optimize import jacobian
-from ..._fitting.parameter import IDENTITY, Parameter
+from ..._fitting.parameter import DEGREES, IDENTITY, Parameter
 from ..._numerics.points import Points
 from ..._utils.random import generator, uniforms
 from ..._utils.typing import Array, Params, Seed, Table
@@ -17,15 +18,18 @@ from ..._utils.validation import check_choice, check_count
 from ...copula import ParametricCopula
 from ...copula._sample import Sample
 from ...exceptions import BoundaryWarning
-from ...families import Copula, get_family
+from ...families import get_family
 from .._checks import check_length
 from .._latent.estimator import search_trouble
 from .._latent.marginal_likelihood import EstimationProblem
 from .._latent.priors import BetaPrior
 from .base import VaryingCopula
-from .dynamic_process import CorrelationSeries, matrix_power
+from .dynamic_process import CorrelationSeries, matrix_power, second_moments
 
 _WEIGHT = Parameter("alpha", "[0, 1)", (1e-4, 0.9995), BetaPrior(1, 1, 0, 1).link)
+
+
+_FAMILIES = ("gaussian", "t", "skew_t", "gh_skew_t")
 
 
 @dataclass(frozen=True)
@@ -34,17 +38,20 @@ class CorrelationLikelihood:
 
     series: CorrelationSeries
     points: Points
-    shared: tuple[str, str] | None
+    shared: tuple[str, str] | None  # the weight that is a share, and the other
 
     def natural(self, params: Params) -> Params:
-        if "skew" in params:
-            params = params | {"skew": np.full(self.points.dim, params["skew"])}
-        if self.shared is None:
-            return params
-        return params | {self.shared[0]: params[self.shared[0]] * (1 - params[self.shared[1]])}
+        params = dict(params)
+        for parameter in self.series.family._parameters(2):
+            if parameter.per_variable:  # one value may stand for all variables
+                params[parameter.name] = np.full(self.points.dim, params[parameter.name])
+        if self.shared is not None:
+            share, other = self.shared
+            params[share] = params[share] * (1 - params[other])
+        return params
 
     def rows(self, params: Params, settle: bool = False) -> Array:
-        return replace(self.series, params=self.natural(params)).log_densities(self.points)
+        return replace(self.series, params=self.natural(params)).advance(self.points)[0]
 
 
 class DynamicCopula(VaryingCopula):
@@ -56,9 +63,12 @@ class DynamicCopula(VaryingCopula):
     so that every row is feasible. `score_samples` and `transform` condition each row on those
     before it. `sample` draws the next row, and `simulate` a whole series.
 
+    NaN is an unobserved cell. The row is scored on its other cells, and z z' is replaced by its
+    expectation given those.
+
     Parameters
     ----------
-    family : {"gaussian", "t", "skew_t", "gh_skew_t"}, default="gaussian"
+    family : {"gaussian", "t", "skew_t", "gh_skew_t"} or its class, default="gaussian"
     margins : str, distribution, list, dict or MarginalTransformer, default="empirical"
     common_skew : bool, default=False
     fixed : dict, optional
@@ -71,7 +81,7 @@ class DynamicCopula(VaryingCopula):
         "alpha", "beta", "corr", and the family's "skew" and "df". The standard errors take "corr"
         as known.
     copula_ : Copula
-        The copula of the row after the training rows.
+        The copula of the row after those seen by `fit` and `update`.
     loglik_ : float
     converged_ : bool
     n_parameters_, n_iter_, n_features_in_ : int
@@ -96,7 +106,7 @@ class DynamicCopula(VaryingCopula):
 
     def __init__(
         self,
-        family: str = "gaussian",
+        family: Any = "gaussian",
         margins: Any = "empirical",
         *,
         common_skew: bool = False,
@@ -110,41 +120,42 @@ class DynamicCopula(VaryingCopula):
         self.max_iter = max_iter
 
     def _fit_copula(self, sample: Sample) -> list[Warning]:
-        check_choice("family", self.family, ("gaussian", "t", "skew_t", "gh_skew_t"))
+        if self.family not in map(get_family, _FAMILIES):
+            check_choice("family", self.family, _FAMILIES)
+        family = get_family(self.family)
         self._family = self.family
         self._columns = sample.columns
         points = sample.points
-        like = {"alpha": 0.5, "beta": 0.95} | get_family(self.family)._near_tau(0)
-        like |= {"skew": np.zeros(points.dim)} if "skew" in like else {}
+        vectors = [p.name for p in family._parameters(2) if p.per_variable]
+        like = {"alpha": 0.5, "beta": 0.95} | family._near_tau(0)
+        like |= {name: np.zeros(points.dim) for name in vectors}
         names = [name for name in like if name != "corr"]
         held = read_fixed(self.fixed, [self._parameter(name) for name in names], like)
         if held.get("alpha", 0) + held.get("beta", 0) >= 1:
             raise ValueError("fixed must leave alpha + beta below 1.")
         free = [self._parameter(name) for name in names if name not in held]
-        check_length(points.n, len(free))
+        check_length(np.count_nonzero((~np.isnan(points.u)).sum(axis=0) > 1), len(free))
+
+        # The static fit gives the long-run matrix, and start values for the family's parameters.
         own = {name: held[name] for name in held.keys() - {"alpha", "beta"}}
         static = ParametricCopula(self.family, common_skew=self.common_skew, fixed=own)
-        static._fit_sample(sample)
-        start: Params = like | get_family(self.family)._to_search(static.params_) | held
-        if self.common_skew and "skew" in start and "skew" not in held:
-            start["skew"] = float(start["skew"][0])
-        scores = points.normal_scores()
-        self._news = matrix_power(start["corr"], 0.5) @ matrix_power(
-            scores @ scores.T / points.n, -0.5
-        )
-        shared = (
-            ("alpha", "beta")
-            if "alpha" not in held
-            else None
-            if "beta" in held
-            else ("beta", "alpha")
-        )
-        likelihood = CorrelationLikelihood(
-            CorrelationSeries(self.family, start, self._news), points, shared
-        )
+        static._fit_sample(self._for_static_fit(sample))
+        start: Params = like | family._to_search(static.params_) | held
+        if self.common_skew:
+            start |= {name: float(start[name][0]) for name in vectors if name not in held}
+        whitening = matrix_power(second_moments(points.normal_scores()), -0.5)
+        self._news = matrix_power(start["corr"], 0.5) @ whitening
+
+        shared = None
+        if "alpha" not in held:
+            shared = "alpha", "beta"
+        elif "beta" not in held:
+            shared = "beta", "alpha"
+        series = CorrelationSeries(family, start, self._news)
+        likelihood = CorrelationLikelihood(series, points, shared)
         notes = self._maximize(EstimationProblem(likelihood, free, start), likelihood)
         self.n_parameters_ += points.dim * (points.dim - 1) // 2
-        self.copula_ = self._next_copula(points)
+        self._settle(self._series.advance(points)[1])
         if "alpha" not in held and self.loglik_ < static.loglik_ + 1:
             return [
                 BoundaryWarning("The correlations seem constant, which leaves beta undetermined.")
@@ -168,6 +179,7 @@ class DynamicCopula(VaryingCopula):
         def value(name: str, x: Array) -> Array:
             return np.array(likelihood.natural(layout.params(x))[name])
 
+        # The delta method. A coordinate on its bound spoils only what depends on it.
         for name in (p.name for p in problem.free):
             slopes = jacobian(partial(value, name), peak.x, 1e-6)
             terms = slopes[..., None] * slopes[..., None, :]
@@ -181,16 +193,12 @@ class DynamicCopula(VaryingCopula):
         if name in ("alpha", "beta"):
             return replace(_WEIGHT, name=name)
         found = next(p for p in get_family(self._family)._parameters(2) if p.name == name)
-        if name == "df":
+        if found.link is DEGREES:
             return replace(found, search=(1, 1000))
         return replace(found, link=IDENTITY) if name == "corr" else found
 
-    @property
-    def _series(self) -> CorrelationSeries:
-        return CorrelationSeries(self._family, self.params_, self._news)
-
-    def _log_densities(self, points: Points) -> Array:
-        return self._series.log_densities(points)
+    def _process(self, origin: Array | None) -> CorrelationSeries:
+        return CorrelationSeries(get_family(self._family), self.params_, self._news, origin)
 
     def _to_uniforms(self, points: Points) -> Array:
         return self._series.rosenblatt(points).u
@@ -199,41 +207,58 @@ class DynamicCopula(VaryingCopula):
         return self._series.invert(points)
 
     def _conditional(self, points: Points, given: int) -> Points:
-        if not given:
-            return self._series.rosenblatt(points)[1]
-        params = {name: np.flip(value) for name, value in self.params_.items()}
-        params |= {name: value for name, value in self.params_.items() if np.ndim(value) == 0}
-        return CorrelationSeries(self._family, params, np.flip(self._news)).rosenblatt(
-            points[::-1]
-        )[1]
+        return self._series.conditional(points, given)
 
     def _conditional_inverse(self, points: Points, given: int) -> Points:
         return self._series.invert(points, given)[1 - given]
 
-    def _next_copula(self, points: Points) -> Copula:
-        *_, (_, _, last) = self._series.matrices(points)
-        return self._series.copula(last)
-
     def predict(self, X: Table) -> Array:
-        """The `corr` of each row's copula, given the rows before it: (n, d, d)."""
+        """The `corr` of each row's copula, given the rows before it.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+
+        Returns
+        -------
+        ndarray of shape (n, d, d)
+        """
         points = self._to_points(X)
         return np.concatenate([corr for _, corr, _ in self._series.matrices(points)])
 
     def forecast(self, horizon: int = 1, X: Table = None) -> Array:
-        """The `corr` of the rows after X or the training rows; past the first, approximate."""
-        points = self._history(X)
+        """The `corr` of the coming rows. Past the first, it is that of the expected Q.
+
+        Parameters
+        ----------
+        horizon : int, default=1
+        X : array-like, optional
+            A whole series to continue. By default, the rows seen by `fit` and `update`.
+
+        Returns
+        -------
+        ndarray of shape (horizon, d, d)
+        """
+        q = self._state_after(X)
         series = self._series
-        *_, (_, _, q) = series.matrices(points)
-        decay = (self.params_["alpha"] + self.params_["beta"]) ** np.arange(
-            check_count("horizon", horizon, 1)
-        )
+        persistence = self.params_["alpha"] + self.params_["beta"]
+        decay = persistence ** np.arange(check_count("horizon", horizon, 1))
         each = (series.copula(w * q + (1 - w) * self.params_["corr"]) for w in decay)
-        return np.array([vars(copula)["corr"] for copula in each])
+        return np.array([copula.corr for copula in each])
 
     def simulate(self, n_samples: int, random_state: Seed = None) -> Any:
-        """Draw a new series on the scale of the training data, from the long-run correlations."""
-        d = self._history(None).dim
+        """Draw a new series on the scale of the training data, from the long-run correlations.
+
+        Parameters
+        ----------
+        n_samples : int
+        random_state : int, RandomState or Generator, optional
+
+        Returns
+        -------
+        (n_samples, d), in the container that `set_output` chose
+        """
+        check_is_fitted(self)
         n = check_count("n_samples", n_samples, 1)
-        return self._as_rows(
-            self._series.invert(Points.of(uniforms(d, n, generator(random_state)))).u
-        )
+        w = Points.of(uniforms(self.n_features_in_, n, generator(random_state)))
+        return self._as_rows(self._series.invert(w))

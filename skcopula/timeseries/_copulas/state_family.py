@@ -13,6 +13,7 @@ from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
 from ...families import Copula, ParametricFamily, Rotated, get_family
 from ...families._rotated import flips
+from .._gaps import filled
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,12 @@ class StateLink:
         return cls(parameter.name, low, high, fineness)
 
     @property
+    def _finite_ends(self) -> int:
+        return int(np.isfinite([self.low, self.high]).sum())
+
+    @property
     def scale(self) -> float:
-        return 1.0 if np.isfinite(self.low) else 4.0
+        return 1.0 if self._finite_ends else 4.0
 
     @property
     def step(self) -> float:
@@ -43,24 +48,30 @@ class StateLink:
     @property
     def ends(self) -> tuple[float, float]:
         """Beyond these, the parameter stays as it is."""
-        if np.isfinite(self.high):
+        if self._finite_ends == 2:
             return -16, 16
-        return (-14, 8) if np.isfinite(self.low) else (-600, 600)
+        if self._finite_ends == 0:
+            return -600, 600
+        return (-14, 8) if np.isfinite(self.low) else (-8, 14)
 
     def __call__(self, x: Any) -> Any:
         x = np.clip(x, *self.ends)
-        if np.isfinite(self.high):
+        if self._finite_ends == 2:
             return (self.high + self.low + (self.high - self.low) * np.tanh(x / 2)) / 2
-        return self.low + np.exp(x) if np.isfinite(self.low) else x
+        if self._finite_ends == 0:
+            return x
+        return self.low + np.exp(x) if np.isfinite(self.low) else self.high - np.exp(-x)
 
     def state(self, value: float) -> float:
         """The inverse, kept off the ends where the likelihood is flat."""
-        if np.isfinite(self.high):
+        if self._finite_ends == 2:
             share = np.clip((value - self.low) / (self.high - self.low), 1e-6, 1 - 1e-6)
             return float(np.log(share / (1 - share)))
+        if self._finite_ends == 0:
+            return float(np.clip(value, -500, 500))
         if np.isfinite(self.low):
             return float(np.log(np.clip(value - self.low, 0.03, 1000)))
-        return float(np.clip(value, -500, 500))
+        return -float(np.log(np.clip(self.high - value, 0.03, 1000)))
 
 
 @dataclass(frozen=True)
@@ -82,6 +93,11 @@ class StateFamily:
             raise ValueError(
                 f"The {family.__name__} copula has no stochastic form. See DynamicCopula."
             )
+        if len(moving) > 2:
+            raise ValueError(
+                f"A stochastic copula has one or two states, but {family.__name__} has the "
+                f"{len(moving)} parameters {[p.name for p in moving]}."
+            )
         flips(rotation, 2)
         links = tuple(StateLink.of(p, len(moving) / 8) for p in moving)
         return cls(family, rotation, links, tuple(p.name for p in parameters if p not in moving))
@@ -97,17 +113,22 @@ class StateFamily:
         return copula._pair(1, 0) if first else copula
 
     def log_densities(self, points: Points) -> "Tables":
-        features = self.family._features(points.reflect(flips(self.rotation, 2)))
-        return Tables(self, _LogDensity(self, features))
+        features = self.family._features(filled(points).reflect(flips(self.rotation, 2)))
+        return Tables(
+            self, _LogDensity(self, features, np.flatnonzero(np.isnan(points.u).any(axis=0)))
+        )
 
 
 @dataclass(frozen=True)
 class _LogDensity:
     state_family: StateFamily
     features: Any
+    gaps: Array  # rows with at most one value, which is uniform whatever the state
 
     def __call__(self, states: Any, params: Params) -> Array:
-        return np.maximum(self.state_family.base(states, params)._values(self.features), -1e12)
+        logs = np.fmax(self.state_family.base(states, params)._values(self.features), -1e12)
+        logs[self.gaps] = 0
+        return logs
 
 
 @dataclass

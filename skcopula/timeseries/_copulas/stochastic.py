@@ -1,10 +1,12 @@
 """The stochastic copula estimator."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from ..._fitting.layout import read_fixed
 from ..._fitting.parameter import ATANH, DEGREES, IDENTITY, LOG, Parameter
@@ -16,10 +18,9 @@ from ..._utils.validation import check_between, check_choice, check_count
 from ...copula import ParametricCopula
 from ...copula._sample import Sample
 from ...exceptions import BoundaryWarning
-from ...families import Copula
 from ...inference import Band
 from .._checks import check_length
-from .._latent.estimator import LatentMixin, draws_of
+from .._latent.estimator import RECENT, LatentMixin, draws_of, forecast_draws
 from .._latent.marginal_likelihood import EstimationProblem
 from .._latent.priors import (
     BetaPrior,
@@ -40,8 +41,12 @@ PARAMETERS = {
     "mu": Parameter("mu", search=(-600, 600), link=IDENTITY),
     "phi": Parameter("phi", "(-1, 1)", (-0.999, 0.9995), ATANH),
     "sigma": Parameter("sigma", "(0, inf)", (1e-4, 20), LOG),
-    "df": Parameter("df", "[0.1, inf)", (2, 500), DEGREES),
 }
+
+
+def state_parameter(name: str) -> Parameter:
+    """Any parameter but those of the states' autoregression is a constant weight of the tails."""
+    return PARAMETERS.get(name, Parameter(name, "[0.1, inf)", (2, 500), DEGREES))
 
 
 class StochasticCopula(LatentMixin, VaryingCopula):
@@ -49,16 +54,18 @@ class StochasticCopula(LatentMixin, VaryingCopula):
 
     The state is x[t+1] = mu + phi (x[t] - mu) + sigma noise[t]. A correlation is tanh(x / 2).
     Clayton's theta is exp(x), Gumbel's and Joe's 1 + exp(x), and Frank's x. BB7 has two independent
-    states: theta, of the upper tail, is 1 + exp(x), and delta, of the lower tail, is exp(x).
+    states: theta, of the upper tail, is 1 + exp(x), and delta, of the lower tail, is exp(x). In
+    general a range with two ends is reached by tanh(x / 2), and one with a single end by exp(x).
 
     `score_samples` and `transform` condition each row on those before it, so `TimeSeriesSplit` can
     compare this with a static copula. `sample` draws the next row, and `simulate` a whole series.
+    A row with NaN says nothing of the state, which moves on.
 
     Parameters
     ----------
-    family : str, default="gaussian"
-        "gaussian", "t", "clayton", "gumbel", "frank", "bb7", or another family that is not skewed.
-        The t copula's "df" is constant.
+    family : str or class, default="gaussian"
+        "gaussian", "t", "clayton", "gumbel", "frank", "bb7", or any other family with one or two
+        parameters, also one of your own. The t copula's "df" is constant.
     method : {"ml", "eis", "mcmc"}, default="ml"
         Maximise the likelihood of a lattice filter, or its estimate by efficient importance
         sampling; or sample the posterior, with the sampler of `StochasticVolatility`.
@@ -79,7 +86,7 @@ class StochasticCopula(LatentMixin, VaryingCopula):
     params_ : dict
         "mu", "phi" and "sigma", which are vectors for two states; and "df".
     copula_ : Mixture
-        The copula of the row after the training rows.
+        The copula of the row after those seen by `fit` and `update`.
     filtered_path_, smoothed_path_ : ndarray
         The mean of the parameter given the rows so far, or all rows: (n,), or (n, 2). See `paths`.
     loglik_ : float
@@ -117,7 +124,7 @@ class StochasticCopula(LatentMixin, VaryingCopula):
 
     def __init__(
         self,
-        family: str = "gaussian",
+        family: Any = "gaussian",
         method: str = "ml",
         rotation: int = 0,
         margins: Any = "empirical",
@@ -157,6 +164,7 @@ class StochasticCopula(LatentMixin, VaryingCopula):
             )
         for name in (
             "posterior_",
+            "_recent",
             "waic_",
             "loglik_se_",
             "log_marginal_likelihood_",
@@ -169,8 +177,9 @@ class StochasticCopula(LatentMixin, VaryingCopula):
         likelihood = LatticeLikelihood(
             self._state_family.log_densities(sample.points), sample.points.n
         )
-        static_notes = static._fit_sample(sample)
-        problem = self._problem(likelihood, static.params_)
+        static_notes = static._fit_sample(self._for_static_fit(sample))
+        n_pairs = np.count_nonzero(~np.isnan(sample.points.u).any(axis=0))
+        problem = self._problem(likelihood, static.params_, n_pairs)
         rng = generator(0 if self.method == "ml" else self.random_state)
         fit, notes = self._estimate(problem, rng)
         free = {p.name for p in problem.free}
@@ -202,7 +211,9 @@ class StochasticCopula(LatentMixin, VaryingCopula):
         self._publish_paths(likelihood)
         return notes
 
-    def _problem(self, likelihood: LatticeLikelihood, static: Params) -> EstimationProblem:
+    def _problem(
+        self, likelihood: LatticeLikelihood, static: Params, n_pairs: int
+    ) -> EstimationProblem:
         links = self._state_family.links
         scale = links[0].scale
 
@@ -216,14 +227,14 @@ class StochasticCopula(LatentMixin, VaryingCopula):
             "phi": BetaPrior(10, 2),
             "sigma": InverseGammaPrior(2.5, 0.025 * scale**2),
         }
-        if "df" in static:
-            start["df"] = float(np.clip(1.5 * static["df"], 3, 50))
-            defaults["df"] = GammaPrior(2, 0.1, 2)
+        for name in self._state_family.constants:  # moving states explain some of the tails
+            start[name] = float(np.clip(1.5 * static[name], 3, 50))
+            defaults[name] = GammaPrior(2, 0.1, 2)
         priors = read_priors(self.priors, defaults)
-        parameters = [PARAMETERS[name] for name in start]
+        parameters = [state_parameter(name) for name in start]
         held = read_fixed(self.fixed, parameters, start)
         free = [p for p in parameters if p.name not in held]
-        check_length(likelihood.n, sum(np.size(start[p.name]) for p in free))
+        check_length(n_pairs, sum(np.size(start[p.name]) for p in free))
         return EstimationProblem(
             likelihood, free, start | held, priors if self.method == "mcmc" else None
         )
@@ -257,13 +268,13 @@ class StochasticCopula(LatentMixin, VaryingCopula):
                 paths[1, laws.rows] += smoothed @ values / len(draws)
                 for k, f in enumerate((np.exp, np.positive, np.square) if sampled else ()):
                     terms[k, laws.rows] += (smoothed * f(laws.logs)).sum(axis=1) / len(draws)
-        if sampled:
+        if sampled:  # twice the variance of each row's log density, less its log mean density
             self.waic_ = float(2 * np.sum(terms[2] - terms[1] ** 2 - np.log(terms[0])))
         series = self._series
         logs = likelihood.tables.on(series.grid.nodes, self.params_)
         self.filtered_path_ = self._mean_path(logs, n, "filtered")
         self.smoothed_path_ = paths[1].reshape(self.filtered_path_.shape)
-        self.copula_ = series.next_copula(series.grid.run(logs, n)[1])
+        self._settle(series.grid.run(logs, n)[1])
 
     def _mean_path(self, logs: Any, n: int, kind: str) -> Array:
         grid = self._series.grid
@@ -274,26 +285,41 @@ class StochasticCopula(LatentMixin, VaryingCopula):
     def _state_family(self) -> StateFamily:
         return StateFamily.of(self._settings["family"], self._settings["rotation"])  # type: ignore[arg-type]
 
-    @property
-    def _series(self) -> StochasticSeries:
-        return StochasticSeries(self._state_family, self.params_)
+    def _process(self, origin: Array | None) -> StochasticSeries:
+        return StochasticSeries(self._state_family, self.params_, origin)
+
+    def _recent_points(self) -> Points:
+        """Enough of the rows seen to find the state under other parameters."""
+        if hasattr(self, "_recent"):
+            return Points(*self._recent)
+        return self._history(None)[:, -RECENT:]
+
+    def _settle(self, state: Array, points: Points | None = None) -> None:
+        super()._settle(state)
+        if points is not None and hasattr(self, "posterior_"):
+            recent = Points.join([self._recent_points(), points])[:, -RECENT:]
+            self._recent: Array = np.array([recent.u, recent.ubar])
+
+    def _at_draw(self, k: int) -> Self:
+        if not hasattr(self, "posterior_"):
+            return self
+        twin = copy(self)
+        twin.params_ = forecast_draws(self.params_, self.posterior_)[k]
+        twin._settle(twin._series.advance(self._recent_points())[1])
+        return twin
 
     @property
     def _draws(self) -> list[Params]:
         return draws_of({"params": self.params_, "posterior": getattr(self, "posterior_", None)})
 
     def _parameter(self, name: str) -> Parameter:
-        return PARAMETERS[name]
+        return state_parameter(name)
 
     def _element_names(self) -> list[Any]:
         return [link.name for link in self._state_family.links]
 
-    def _log_densities(self, points: Points) -> Array:
-        series = self._series
-        return series.grid.run(series.logs(points), points.n)[0]
-
     def _conditional(self, points: Points, given: int) -> Points:
-        return self._series.conditional(points, given)[0]
+        return self._series.conditional(points, given)
 
     @quiet
     def _conditional_inverse(self, points: Points, given: int) -> Points:
@@ -305,12 +331,17 @@ class StochasticCopula(LatentMixin, VaryingCopula):
     def _from_uniforms(self, points: Points) -> Points:
         return points.replace(1, self._conditional_inverse(points, 0))
 
-    def _next_copula(self, points: Points) -> Copula:
-        series = self._series
-        return series.next_copula(series.grid.run(series.logs(points), points.n)[1])
-
     def predict(self, X: Table) -> Array:
-        """The mean of each row's parameter, given the rows before it: (n,), or (n, 2)."""
+        """The mean of each row's parameter, given the rows before it.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, 2)
+
+        Returns
+        -------
+        ndarray of shape (n,), or (n, 2) for two states
+        """
         points = self._to_points(X)
         return self._mean_path(self._series.logs(points), points.n, "predicted")
 
@@ -327,6 +358,11 @@ class StochasticCopula(LatentMixin, VaryingCopula):
         X : array-like of shape (n, 2), optional
             By default the training rows.
         level : float, default=0.9
+
+        Returns
+        -------
+        dict of Band
+            Each with n values.
         """
         check_choice("kind", kind, ("smoothed", "filtered", "predicted"))
         points = self._history(X)
@@ -342,26 +378,57 @@ class StochasticCopula(LatentMixin, VaryingCopula):
             self._state_family, draws, weights, points.n, check_between("level", level, 0, 1)
         )
 
-    def forecast(self, horizon: int = 1, X: Table = None, *, level: float = 0.9) -> dict[str, Band]:
-        """As `paths`, for the rows that follow X or the training rows."""
-        points = self._history(X)
+    def forecast(
+        self, horizon: int = 1, X: Table = None, *, level: float = 0.9, posterior: bool = False
+    ) -> dict[str, Band]:
+        """As `paths`, for the coming rows.
+
+        Parameters
+        ----------
+        horizon : int, default=1
+        X : array-like of shape (n, 2), optional
+            A whole series to continue. By default, the rows seen by `fit` and `update`.
+        level : float, default=0.9
+        posterior : bool, default=False
+            After MCMC, average the laws over 64 draws of the parameters, instead of taking their
+            posterior means to be the truth.
+
+        Returns
+        -------
+        dict of Band
+            Each with `horizon` values.
+        """
+        check_is_fitted(self)
         horizon = check_count("horizon", horizon, 1)
+        level = check_between("level", level, 0, 1)
+        if not posterior:
+            state = self._state_after(X)
+            draws = [self.params_]
+        elif hasattr(self, "posterior_"):
+            points = self._recent_points() if X is None else self._to_points(X)
+            tables = self._state_family.log_densities(points)
+            draws = forecast_draws(self.params_, self.posterior_)
+        else:
+            raise ValueError('posterior=True needs a model that was fitted by method="mcmc".')
 
-        def weights(grid: Lattice, _: Params) -> Any:
-            return [
-                (slice(None), grid.ahead(grid.run(self._series.logs(points), points.n)[1], horizon))
-            ]
+        def weights(grid: Lattice, params: Params) -> Any:
+            first = grid.run(tables.on(grid.nodes, params), points.n)[1] if posterior else state
+            return [(slice(None), grid.ahead(first, horizon))]
 
-        return bands(
-            self._state_family,
-            [self.params_],
-            weights,
-            horizon,
-            check_between("level", level, 0, 1),
-        )
+        return bands(self._state_family, draws, weights, horizon, level)
 
     def simulate(self, n_samples: int, random_state: Seed = None) -> Any:
-        """Draw a new stationary series, on the scale of the training data."""
-        self._history(None)
+        """Draw a new stationary series, on the scale of the training data.
+
+        Parameters
+        ----------
+        n_samples : int
+        random_state : int, RandomState or Generator, optional
+
+        Returns
+        -------
+        (n_samples, 2), in the container that `set_output` chose
+        """
+        check_is_fitted(self)
         n = check_count("n_samples", n_samples, 1)
         return self._as_rows(self._series.simulate(n, generator(random_state))[0])

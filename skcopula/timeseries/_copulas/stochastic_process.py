@@ -1,5 +1,6 @@
 """A stochastic copula at given parameters: its conditional laws, and simulation."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,26 +11,69 @@ from ..._numerics.points import Points
 from ..._numerics.roots import solve_increasing
 from ..._utils.random import uniforms
 from ..._utils.typing import Array, Params
-from ...families import Mixture
+from ...families import Copula, Mixture
+from .._calendar import filter_decay, rows_to_forget
+from .._gaps import filled
 from .lattice import Lattice, Logs, autoregressions
+from .process import DependenceProcess, clusters
 from .state_family import StateFamily, Tables
 
 
 @dataclass(frozen=True)
-class StochasticSeries:
+class StochasticSeries(DependenceProcess):
+    """A state is the weights of the lattice. They start at `origin`, or at the stationary law."""
+
     state_family: StateFamily
     params: Params
+    origin: Array | None = None
 
     @cached_property
     def grid(self) -> Lattice:
-        return Lattice(self.params)
+        grid = Lattice(self.params)
+        if self.origin is not None:
+            grid.start = self.origin
+        return grid
+
+    @property
+    def memory(self) -> int:
+        # A row tells about 1/5 of a state, in Fisher's units. A state that never moves needs none.
+        decays = [
+            filter_decay(phi, sigma / link.scale, 0.2) if sigma > 1e-3 else 0
+            for (_, phi, sigma), link in zip(
+                autoregressions(self.params), self.state_family.links, strict=True
+            )
+        ]
+        return rows_to_forget(max(decays))
 
     def logs(self, points: Points) -> Logs:
         return self.state_family.log_densities(points).on(self.grid.nodes, self.params)
 
-    def next_copula(self, weight: Array) -> Mixture:
-        states, shares = self.grid.quadrature(weight)
+    def advance(self, points: Points) -> tuple[Array, Array]:
+        logs, weights = self.grid.run(self.logs(points), points.n)
+        return np.where(np.isnan(points.u).any(axis=0), 0, logs), weights
+
+    def copula(self, state: Array) -> Mixture:
+        states, shares = self.grid.quadrature(state)
         return Mixture((self.state_family.copula(x, self.params) for x in states.T), shares)
+
+    # Many paths. Each draws its latent states, and then its points given those.
+
+    @property
+    def n_shocks(self) -> int:
+        return len(self.state_family.links)
+
+    def shake(self, states: Array | None, shocks: Points) -> Array:
+        if states is None:
+            cdf = np.cumsum(self.grid.start)
+            return self.grid.points.T[np.searchsorted(cdf, shocks.u[0] * cdf[-1])]
+        mu, phi, sigma = autoregressions(self.params).T
+        return mu + phi * (states - mu) + sigma * shocks.normal_scores().T
+
+    def pair_copulas(self, states: Array) -> Iterator[tuple[Array, Copula]]:
+        for paths, center in clusters(states, 1 / 4 if self.n_shocks == 1 else 1):
+            yield paths, self.state_family.copula(center, self.params)
+
+    # Conditional laws
 
     def _h_table(self, points: Points, given: int) -> Logs:
         def logit(states: Array, params: Params) -> Array:
@@ -38,19 +82,20 @@ class StochasticSeries:
 
         return Tables(self.state_family, logit).on(self.grid.nodes, self.params)
 
-    def conditional(self, points: Points, given: int) -> tuple[Points, Array]:
-        """Each row's h-function and density, given the rows before it.
+    def conditional(self, points: Points, given: int) -> Points:
+        """Each row's h-function, given the rows before it. With a gap, the free variable itself.
 
         One variable is uniform whatever the state, so it leaves the weights as they are.
         """
-        table = self._h_table(points, given)
-        results = np.empty((3, points.n))
+        table = self._h_table(filled(points), given)
+        results = np.empty((2, points.n))
         for laws in self.grid.laws(self.logs(points), points.n):
             each = Points.from_logit(table(laws.rows))
             weights = laws.given("predicted")
-            for result, values in zip(results, (each.u, each.ubar, np.exp(laws.logs)), strict=True):
-                result[laws.rows] = np.einsum("ij,ij->i", weights, values)
-        return Points(*results[:2]).off_boundary(), results[2]
+            results[0, laws.rows] = np.einsum("ij,ij->i", weights, each.u)
+            results[1, laws.rows] = np.einsum("ij,ij->i", weights, each.ubar)
+        gaps = np.isnan(points.u).any(axis=0)
+        return Points.where(gaps, points[1 - given], Points(*results).off_boundary())
 
     def invert(self, points: Points, given: int) -> Points:
         """The free variable whose `conditional` is the one in points.
@@ -58,11 +103,14 @@ class StochasticSeries:
         All rows move at once. Each depends only on those before it, so the rounds end.
         """
         free = 1 - given
-        target = points[1 - given].logit()
+        gaps = np.isnan(points.u).any(axis=0)
+        unchanged = points[free]
+        points = filled(points)
+        target = points[free].logit()
         typical = self.state_family.copula(np.atleast_1d(self.params["mu"]), self.params, given)
         x = typical._inverse_rosenblatt(points[::-1] if given else points)[1].off_boundary().logit()
         for _ in range(points.n + 1):
-            logs = self.logs(points.replace(free, Points.from_logit(x)))
+            logs = self.logs(points.replace(free, Points.from_logit(np.where(gaps, np.nan, x))))
             before = x.copy()
             for laws in self.grid.laws(logs, points.n):
                 rows = laws.rows
@@ -71,7 +119,7 @@ class StochasticSeries:
                 )
             if np.abs(x - before).max() < 1e-7:
                 break
-        return Points.from_logit(x)
+        return Points.where(gaps, unchanged, Points.from_logit(x))
 
     def _solve(
         self, points: Points, given: int, weights: Array, target: Array, start: Array
@@ -87,7 +135,7 @@ class StochasticSeries:
 
         return solve_increasing(equation, start, -691, 691, tolerance=1e-5)
 
-    def simulate(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    def simulate(self, n: int, rng: np.random.Generator) -> tuple[Points, Array]:
         """A stationary (2, n) series, and its (n, parameters) path."""
         states = []
         for mu, phi, sigma in autoregressions(self.params):
@@ -108,4 +156,4 @@ class StochasticSeries:
             np.column_stack(states)[..., None], self.params
         )
         path = [link(x) for link, x in zip(self.state_family.links, states, strict=True)]
-        return np.array([w.u[0], Points.from_logit(logits[:, 0]).u]), np.column_stack(path)
+        return Points.stack([w[0], Points.from_logit(logits[:, 0])]), np.column_stack(path)

@@ -10,43 +10,46 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..._utils.chunks import chunks
 from ..._utils.typing import Array, Params, Table
-from ..._utils.validation import (
-    check_choice,
-    check_count,
-    column_positions,
-    fitted_names,
-    read_columns,
-    read_pair,
-)
+from ..._utils.validation import check_choice, check_count, read_pair
 from ..._utils.warning_capture import collect_warnings
 from .._checks import ROWS_PER_PARAMETER, by_series, check_length, unit_root
 from .._univariate.predictive import Predictive
-from .recursion import Recursion, RecursiveFilter
+from .arma_process import ARMAProcess
+from .recursive import RecursiveFilter
 
 
 class MeanFilter(RecursiveFilter):
     """The variance is constant, so residuals keep the units of the series."""
 
     def predict(self, X: Table) -> Array:
-        """Each row's mean, given the rows before it: (n,), or (n, d) for several series."""
+        """Each row's mean, given the rows before it.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+
+        Returns
+        -------
+        ndarray of shape (n,), or (n, series) for several
+        """
         return by_series(self._summarize(X, lambda law, _: law.mean), axis=1)
 
-    def _innovations(self, law: Predictive, y: Array) -> Array:
-        return super()._innovations(law, y) if self._uniform else y - law.mean
+    def _process(self, fit: Params) -> ARMAProcess:
+        return ARMAProcess(fit)
 
-    def _standard(self, fit: Params, innovations: Array) -> tuple[Array, bool]:
-        return innovations / (1 if self._uniform else fit["params"]["sigma"]), self._uniform
+    def _innovations(self, law: Predictive, y: Array) -> Array:
+        return law.probabilities(y) if self._uniform else y - law.mean
+
+    def _log_slopes(self, law: Predictive, y: Array) -> Array:
+        return law.logpdf(y) if self._uniform else np.zeros(len(y))
 
     def _publish(self, fits: list[Params]) -> None:
         super()._publish(fits)
         self.order_ = by_series([fit["order"] for fit in fits])
 
-    @staticmethod
-    def _finish(data: Array, params: Params, errors: Params, order: Any) -> Params:
-        start = {"start_value": data[0].mean(), "start_variance": params["sigma"] ** 2}
-        fit = {"params": params, "errors": errors, "order": order, **start}
-        size = sum(map(np.size, params.values()))
-        return fit | {"size": size, "loglik": Recursion(fit).logpdf(data).sum()}
+    def _finish(self, fit: Params, data: Array) -> list[Warning]:
+        fit["size"] = sum(map(np.size, fit["params"].values()))
+        return unit_root(data[0], fit["params"]["ar"]) + self._conclude(fit, data)
 
 
 class ARFilter(MeanFilter):
@@ -55,13 +58,16 @@ class ARFilter(MeanFilter):
     The model is y[t] = const + ar . (y[t-1], y[t-2], ...) + exog . x[t] + sigma e[t]. `transform`
     keeps every row: values before the first are taken to be the training mean.
 
+    NaN is an unobserved value. The fit uses the rows whose lags are all observed, and Kalman's
+    filter carries predictions across the gaps.
+
     Parameters
     ----------
     order : int, "bic", "aic" or "log_squared", default="bic"
         "log_squared" is floor(log(n)^2), as in Na and Kwon. So many lags blur the residuals, which
         biases a copula towards independence. "bic" removes most of that bias.
     max_order : int, optional
-        For "bic" and "aic". By default floor(log(n)^2), or less in a short series.
+        For "bic" and "aic". By default floor(log(n)^2), or less if rows are few or have gaps.
     exog : list of names or positions, optional
         Columns of X that are regressors of all the others. They are not in the output.
     output : {"residual", "uniform"}, default="residual"
@@ -107,46 +113,25 @@ class ARFilter(MeanFilter):
         self.exog = exog
         self.output = output
 
-    def _split(self) -> tuple[list[int], list[int]]:
-        chosen = self._settings["exog"]
-        others = [] if chosen is None else column_positions("exog", chosen, fitted_names(self))
-        series = [j for j in range(self.n_features_in_) if j not in others]
-        if not series:
-            raise ValueError("exog names every column of X, which leaves no series to filter.")
-        return series, others
-
-    def _future(self, horizon: int, exog: Table) -> Array:
-        names = [fitted_names(self)[j] for j in self._split()[1]]
-        if not names:
-            return super()._future(horizon, exog)
-        if np.shape(exog) != (horizon, len(names)):
-            raise ValueError(
-                f"exog must hold the regressors {names} for these {horizon} rows; got "
-                + ("none." if exog is None else f"the shape {np.shape(exog)}.")
-            )
-        named = set(getattr(exog, "columns", ())) == set(names)
-        values = read_columns(exog[names] if named else exog, name="exog")
-        return np.vstack([np.full(horizon, np.nan), values])
-
-    def _element(self, name: str, k: int) -> Any:
-        return fitted_names(self)[self._split()[1][k]] if name == "exog" else k + 1
-
     def _fit_series(self, data: Array, label: str) -> tuple[Params, list[Warning]]:
-        k, n = data.shape
-        centers = data.mean(axis=1)
+        k = len(data)
+        centers = data[:, ~np.isnan(data[0])].mean(axis=1)
         centered = data - centers[:, None]
-        order = self._choose_order(centered)
-        check_length(n, order + k + 1)
-        factor = _factor(centered, order)
+        order = self._choose_order(centered, label)
+        rows = _complete_rows(data[0], order, order + k + 1, label)
+        factor = _factor(centered, order, rows)
         lengths = np.linalg.norm(factor, axis=0)
         if (np.abs(np.diag(factor)) <= 1e-10 * lengths).any():
             raise ValueError(
                 f"The regression of {label} is degenerate: a regressor is constant or collinear, "
                 "or the series is an exact function of its past and the regressors."
             )
-        sigma = float(abs(factor[-1, -1]) / np.sqrt(n - order))
+
+        # The factor's last column solves the regression, and its corner is the residuals' length.
+        sigma = float(abs(factor[-1, -1]) / np.sqrt(len(rows)))
         coef = solve_triangular(factor[:-1, :-1], factor[:-1, -1])
         root = sigma * solve_triangular(factor[:-1, :-1], np.eye(k + order))
+
         # The constant of the uncentred series is a linear function of the coefficients.
         uncenter = np.concatenate([[1], -centers[1:], np.full(order, -centers[0])])
         coef[0] = centers[0] + uncenter @ coef
@@ -156,37 +141,66 @@ class ARFilter(MeanFilter):
             exog = {"exog": values[1:k]} if k > 1 else {}
             return {"const": float(values[0]), "ar": values[k:], **exog, "sigma": last}
 
-        errors = named(np.linalg.norm(root, axis=1), float(sigma / np.sqrt(2 * (n - order))))
-        notes = unit_root(data[0], coef[k:])
-        return self._finish(data, named(coef, sigma), errors, order), notes
+        fit = {
+            "params": named(coef, sigma),
+            "errors": named(np.linalg.norm(root, axis=1), float(sigma / np.sqrt(2 * len(rows)))),
+            "order": order,
+            "start_value": centers[0],
+            "exog_means": centers[1:],
+        }
+        return fit, self._finish(fit, data)
 
-    def _choose_order(self, data: Array) -> int:
-        k, n = data.shape
+    def _choose_order(self, data: Array, label: str) -> int:
         if not isinstance(self.order, str):
             return check_count("order", self.order, 0)
         check_choice("order", self.order, ("bic", "aic", "log_squared"))
+        k = len(data)
+        lags = _observed_lags(data[0])
+        n = np.count_nonzero(lags >= 0)
         most = int(np.log(n) ** 2)
         if self.order == "log_squared":
             return most
-        most = most if self.max_order is None else check_count("max_order", self.max_order, 0)
-        check_length(n, k + 1)
+        check_length(n, k + 1, label)
         if self.max_order is None:
-            most = min(most, n // ROWS_PER_PARAMETER - k - 1)
-        check_length(n, most + k + 1)
+            # Gaps may cost the comparison half of the rows, but no more.
+            most = min(most, n // ROWS_PER_PARAMETER - k - 1, int(np.median(lags[lags >= 0])))
+        else:
+            most = check_count("max_order", self.max_order, 0)
+
         # All orders are judged on the same rows, from one factorisation.
-        squares = np.cumsum(_factor(data, most)[::-1, -1] ** 2)[::-1][k:]
-        penalty = np.log(n - most) if self.order == "bic" else 2
-        fits = (n - most) * np.log(np.maximum(squares, 1e-300))
+        rows = _complete_rows(data[0], most, most + k + 1, label)
+        squares = np.cumsum(_factor(data, most, rows)[::-1, -1] ** 2)[::-1][k:]
+        penalty = np.log(len(rows)) if self.order == "bic" else 2
+        fits = len(rows) * np.log(np.maximum(squares, 1e-300))
         return int(np.argmin(fits + penalty * np.arange(most + 1)))
 
 
-def _factor(data: Array, order: int) -> Array:
+def _observed_lags(y: Array) -> Array:
+    """For each row, how many directly before it are observed; -1 if it is missing itself."""
+    rows = np.arange(len(y))
+    return rows - np.maximum.accumulate(np.where(np.isnan(y), rows, -1)) - 1
+
+
+def _complete_rows(y: Array, order: int, n_parameters: int, label: str) -> Array:
+    """The rows that are observed, together with so many lags."""
+    lags = _observed_lags(y)
+    check_length(np.count_nonzero(lags >= 0), n_parameters, label)
+    rows = np.flatnonzero(lags >= order)
+    if len(rows) < 2 * n_parameters:
+        raise ValueError(
+            f"The gaps in {label} leave only {len(rows)} rows whose {order} lags are all observed. "
+            "Lower the order, or use ARMAFilter, whose likelihood takes in every row."
+        )
+    return rows
+
+
+def _factor(data: Array, order: int, rows: Array) -> Array:
     """The triangular factor of the table (1, regressors, lags, series), built in chunks."""
     lagged = np.lib.stride_tricks.sliding_window_view(data[0], order + 1)
     factor: Any = np.empty((0, len(data) + order + 1))
-    for part in chunks(len(lagged), factor.shape[1], budget=2**18):
-        rows = lagged[part]
-        blocks = np.ones(len(rows)), data[1:, order:][:, part].T, rows[:, -2::-1], rows[:, -1]
+    for part in chunks(len(rows), factor.shape[1], budget=2**18):
+        windows = lagged[rows[part] - order]
+        blocks = np.ones(len(windows)), data[1:, rows[part]].T, windows[:, -2::-1], windows[:, -1]
         factor = np.linalg.qr(np.vstack([factor, np.column_stack(blocks)]), mode="r")
     return factor
 
@@ -195,7 +209,8 @@ class ARMAFilter(MeanFilter):
     """Replace each column by its ARMA residuals. statsmodels maximises the normal likelihood.
 
     The model is y[t] = const + ar . (y[t-1], ...) + sigma (e[t] + ma . (e[t-1], ...)), stationary
-    and invertible. Before the first row, values are the training mean and residuals are 0.
+    and invertible. Residuals are the errors of Kalman's exact predictions, which start from the
+    stationary law and carry on across NaN.
 
     Parameters
     ----------
@@ -235,17 +250,19 @@ class ARMAFilter(MeanFilter):
         self.output = output
 
     def _fit_series(self, data: Array, label: str) -> tuple[Params, list[Warning]]:
-        from statsmodels.tsa.arima.model import ARIMA
-
         if isinstance(self.order, str):
             check_choice("order", self.order, ("bic", "aic"))
             orders = list(product(*(range(k + 1) for k in read_pair("max_order", self.max_order))))
         else:
             orders = [read_pair("order", self.order)]
-        check_length(data.shape[1], sum(orders[-1]) + 2)
-        center = data[0].mean()
-        unit = data[0].std()
-        with collect_warnings():  # about start values; convergence is judged below
+        check_length(np.count_nonzero(~np.isnan(data[0])), sum(orders[-1]) + 2, label)
+        center = np.nanmean(data[0])
+        unit = np.nanstd(data[0])
+
+        # statsmodels warns of its start values, and its import changes the warning filters.
+        with collect_warnings():
+            from statsmodels.tsa.arima.model import ARIMA
+
             fits = [
                 ARIMA((data[0] - center) / unit, order=(p, 0, q)).fit(
                     method_kwargs={"maxiter": 500}
@@ -257,6 +274,8 @@ class ARMAFilter(MeanFilter):
         p = orders[best][0]
         coef = result.params
         spread = np.sqrt(np.abs(np.diag(result.cov_params())))
+
+        # statsmodels estimates the mean, of which the constant is (1 - sum(ar)) times as much.
         mean = center + unit * coef[0]
         rest = 1 - coef[1 : p + 1].sum()
         sigma = np.sqrt(coef[-1])
@@ -268,9 +287,14 @@ class ARMAFilter(MeanFilter):
             return {"const": float(const), "ar": ar, "ma": ma, "sigma": float(unit * last)}
 
         const_error = np.sqrt(abs(slope @ result.cov_params() @ slope))
-        errors = named(const_error, spread, spread[-1] / (2 * sigma))
-        fit = self._finish(data, named(mean * rest, coef, sigma), errors, np.array(orders[best]))
-        notes = unit_root(data[0], coef[1 : p + 1])
+        fit = {
+            "params": named(mean * rest, coef, sigma),
+            "errors": named(const_error, spread, spread[-1] / (2 * sigma)),
+            "order": np.array(orders[best]),
+            "start_value": mean,
+            "exact": True,
+        }
+        notes = self._finish(fit, data)
         if not result.mle_retvals["converged"]:
             notes.append(ConvergenceWarning("The ARMA fit did not converge. Try a lower order."))
         return fit, notes

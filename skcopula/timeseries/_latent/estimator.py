@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SMOOTHED_DRAWS = 32
+FORECAST_DRAWS = 64
+RECENT = 2500  # rows, from which a forecast finds the state under each of those draws
 
 
 class LatentMixin(LikelihoodMixin):
@@ -114,14 +116,20 @@ class LatentMixin(LikelihoodMixin):
         return table
 
 
-def draws_of(fit: Params, every: bool = False) -> list[Params]:
+def draws_of(fit: Params, most: int | None = _SMOOTHED_DRAWS) -> list[Params]:
     """Parameters over which to average a path: evenly spaced posterior draws, or the estimate."""
     if not fit.get("posterior"):
         return [fit["params"]]
     flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in fit["posterior"].items()}
     total = len(next(iter(flat.values())))
-    chosen = np.linspace(0, total - 1, total if every else min(total, _SMOOTHED_DRAWS)).round()
+    chosen = np.linspace(0, total - 1, min(total, most or total)).round()
     return [fit["params"] | {name: v[k] for name, v in flat.items()} for k in chosen.astype(int)]
+
+
+def forecast_draws(params: Params, posterior: Params) -> list[Params]:
+    """Always `FORECAST_DRAWS` of them, so that the steps of a pipeline can be paired."""
+    draws = draws_of({"params": params, "posterior": posterior}, FORECAST_DRAWS)
+    return [draws[k % len(draws)] for k in range(FORECAST_DRAWS)]
 
 
 def _plain(value: Array) -> Any:

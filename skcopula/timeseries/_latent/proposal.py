@@ -10,6 +10,7 @@ from scipy.special import chdtri, gammaln, logsumexp, ndtri
 
 from ..._utils.random import uniforms
 from ..._utils.typing import Array
+from ..._utils.warning_capture import guard_filters
 
 _LIMITS = (-1.5, 1.0)  # of the reshaping's logarithm, so that the tails stay those of the t law
 
@@ -57,13 +58,14 @@ class Proposal:
 
     def reshaped(self, x: Array, densities: Array) -> "Proposal":
         """Regress the log of the target's ratio to the t law, where the target has weight."""
-        from sklearn.linear_model import RidgeCV
-
         z = self._whiten(x)
         ratios = densities - self._log_base(z)
         ratios = np.maximum(ratios - logsumexp(ratios) + np.log(len(x)), -8)
-        ridge = RidgeCV(np.geomspace(1e-4, 1e3, 15))
-        ridge.fit(self._features(z), ratios, sample_weight=np.exp(np.minimum(ratios, 0)))
+        with guard_filters():  # scikit-learn's checks swap the filters
+            from sklearn.linear_model import RidgeCV
+
+            ridge = RidgeCV(np.geomspace(1e-4, 1e3, 15))
+            ridge.fit(self._features(z), ratios, sample_weight=np.exp(np.minimum(ratios, 0)))
         return replace(self, coefficients=np.append(ridge.intercept_, ridge.coef_))
 
     def logpdf(self, x: Array) -> Array:

@@ -22,7 +22,7 @@ from .proposal import Proposal
 _SEGMENT = 100  # draws between reports of progress
 
 
-class Chain(NamedTuple):
+class MarkovChain(NamedTuple):
     x: Array
     density: float
     rng: np.random.Generator
@@ -67,7 +67,9 @@ class Sampler:
         error = np.hypot(error, softmax(logs).std() * np.sqrt(len(logs)))
         return Draws(np.concatenate(draws, axis=1), evidence, error)
 
-    def _warm_up(self, peak: Peak, rng: np.random.Generator) -> tuple[Proposal, float, list[Chain]]:
+    def _warm_up(
+        self, peak: Peak, rng: np.random.Generator
+    ) -> tuple[Proposal, float, list[MarkovChain]]:
         """Fit the proposal. Its quality is the effective share of its importance sample."""
         mean = peak.x
         covariance = self.problem.covariance(peak)
@@ -100,7 +102,7 @@ class Sampler:
         # Resampled draws are already near the posterior, so the chains need no burn-in.
         starts = rng.choice(size, self.n_chains, p=weights)
         streams = spawn(rng, self.n_chains)
-        chains = [Chain(x[k], densities[k], s) for k, s in zip(starts, streams, strict=True)]
+        chains = [MarkovChain(x[k], densities[k], s) for k, s in zip(starts, streams, strict=True)]
         points, values = (np.concatenate(part) for part in zip(*seen, strict=True))
         return Proposal.matching(mean, covariance, df).reshaped(points, values), quality, chains
 
@@ -110,8 +112,8 @@ def _densities(problem: EstimationProblem, points: Array) -> Array:
 
 
 def _advance(
-    problem: EstimationProblem, proposal: Proposal, chain: Chain, count: int, walks: int
-) -> tuple[Chain, Array, Array]:
+    problem: EstimationProblem, proposal: Proposal, chain: MarkovChain, count: int, walks: int
+) -> tuple[MarkovChain, Array, Array]:
     """The chain after `count` draws, those draws, and the log importance weights."""
     x, density, rng = chain
     candidates = proposal.draw(count, rng)
@@ -134,4 +136,4 @@ def _advance(
                 density = ahead
                 current = ahead - proposal.logpdf(moved[None])[0]
         draws[k] = x
-    return Chain(x, density, rng), draws, log_weights
+    return MarkovChain(x, density, rng), draws, log_weights

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.special import poch, stdtr
+from scipy.special import digamma, poch, stdtr
 
 from ..._cython import gig
 from ..._cython.volatility import TABLE_REACH, TABLE_STEP
@@ -12,6 +12,7 @@ from ..._utils.typing import Array
 from ...distributions import _hyperbolic
 from ...distributions._skew_law import Univariate
 from ...distributions._student import quantiles, tail_probabilities
+from .._gaps import filled
 
 _TABLE_POINTS = np.sinh(np.arange(-TABLE_REACH, TABLE_REACH + TABLE_STEP / 2, TABLE_STEP))
 
@@ -26,12 +27,23 @@ class ErrorLaw(ABC):
     @abstractmethod
     def quantile(self, points: Points) -> Array: ...
 
+    def quantile_with_gaps(self, points: Points) -> Array:
+        """NaN stays NaN."""
+        gaps = np.isnan(points.u)
+        if not gaps.any():
+            return self.quantile(points)
+        return np.where(gaps, np.nan, self.quantile(filled(points)))
+
 
 class NormalErrors(ErrorLaw):
     downside = 0.5  # the share of the variance that lies below 0
 
     def logpdf(self, z: Array) -> Array:
         return -(z * z + np.log(2 * np.pi)) / 2
+
+    def scores(self, z: Array) -> list[Array]:
+        """The log density, and its derivative in z."""
+        return [self.logpdf(z), -z]
 
     def cdf(self, z: Array) -> Points:
         return Points.from_normal(z)
@@ -53,16 +65,39 @@ class HansenErrors(ErrorLaw):
     def _folded(self, z: Array) -> tuple[Array, Array]:
         """The t variable over the root of df, and the scale of its half."""
         x = self.stretch * z + self.shift
-        half = 1 + np.where(x > 0, self.skew, -self.skew)
+        half = 1 + self.skew * np.sign(x)
         return x / (half * np.sqrt(self.df - 2)), half
 
     def logpdf(self, z: Array) -> Array:
-        y = self._folded(z)[0]
-        return np.log(self.stretch * self.peak) - (self.df + 1) * np.log(np.hypot(1, y))
+        y = np.minimum(np.abs(self._folded(z)[0]), 1e150)
+        return np.log(self.stretch * self.peak) - (self.df + 1) / 2 * np.log(1 + y * y)
+
+    def scores(self, z: Array) -> list[Array]:
+        """The log density, and its derivatives in z, df and the skew."""
+        df = self.df
+        y, half = self._folded(z)
+        square = 1 + y * y
+        log_square = np.log(square)
+        value = np.log(self.stretch * self.peak) - (df + 1) / 2 * log_square
+        by_y = -(df + 1) * y / square
+        by_x = by_y / (half * np.sqrt(df - 2))
+
+        # Both parameters act through the constants, and directly through the scale of y.
+        log_peak_by_df = (digamma((df + 1) / 2) - digamma(df / 2) - 1 / (df - 2)) / 2
+        shift_by_df = self.shift * (log_peak_by_df + 1 / (df - 2) - 1 / (df - 1))
+        stretch_by_df = -self.shift * shift_by_df / self.stretch
+        shift_by_skew = 4 * self.peak * (df - 2) / (df - 1)
+        stretch_by_skew = (3 * self.skew - self.shift * shift_by_skew) / self.stretch
+        by_stretch = 1 / self.stretch + by_x * z
+        by_df = log_peak_by_df - log_square / 2 - by_y * y / (2 * (df - 2))
+        by_df += by_stretch * stretch_by_df + by_x * shift_by_df
+        by_skew = by_stretch * stretch_by_skew + by_x * shift_by_skew - by_y * np.abs(y) / half
+        return [value, by_x * self.stretch, by_df, by_skew]
 
     def cdf(self, z: Array) -> Points:
-        y, half = self._folded(z)
+        y = self._folded(z)[0]
         tail = tail_probabilities(y.reshape(1, -1), self.df).reshape(y.shape)
+        half = np.where(y > 0, 1 + self.skew, 1 - self.skew)
         return Points.from_tail(half * tail, y > 0)
 
     def quantile(self, points: Points) -> Array:

@@ -18,7 +18,7 @@ class Paths:
     def __init__(self, process: Volatility, data: Array, depth: Array | float) -> None:
         self.process = process
         self.rows = process.rows(data, depth)[0]
-        self.kernel = process.start(self.rows[0, 3])
+        self.kernel = process.kernel(process.start(self.rows[0, 3]))
         windows, weights, moments = zip(*process.record(self.kernel, self.rows), strict=True)
         self.windows = np.vstack(windows)
         self.weights = np.hstack(weights)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,16 @@ from ..._cython.volatility import Filter
 from ..._numerics.points import Points
 from ..._utils.chunks import chunks
 from ..._utils.typing import Array, Params
-from .._univariate.base import Process
-from .._univariate.innovations import ErrorLaw, HansenErrors, HyperbolicErrors, NormalErrors
+from .._calendar import filter_decay, rows_to_forget
+from .._gaps import filled
+from .._univariate.innovations import (
+    ErrorLaw,
+    HansenErrors,
+    HyperbolicErrors,
+    NormalErrors,
+)
 from .._univariate.predictive import Predictive, ragged_range
+from .._univariate.process import Process, Stretch
 from .measurement_equation import Measures
 from .state_equation import Dynamics
 
@@ -20,22 +28,48 @@ from .state_equation import Dynamics
 SHALLOW = 18.0
 DEEPEST = 400.0
 _CAPACITY = 2**19
+_NEGLIGIBLE = 1e-52  # a weight that no predictive law needs
 
 
 class Volatility(Process):
-    def __init__(self, params: Params) -> None:
+    """A state is that of `_cython.volatility.Filter`.
+
+    The density of a return of exactly zero grows without bound as the volatility falls. So such a
+    return counts as one of the size `resolution`, which is too small to have been recorded.
+    """
+
+    def __init__(
+        self,
+        params: Params,
+        depth: float | None = None,
+        resolution: float = 0.0,
+        skips_halts: bool = False,
+    ) -> None:
         self.params = params
+        self.resolution = resolution
+        self.skips_halts = skips_halts
         self.mean = params.get("mean", 0.0)
         self.dynamics = Dynamics.of(params)
         self.measures = Measures.of(params)
-        self.mixture = (
-            HyperbolicErrors(params["df"], params.get("skew", 0.0)) if "df" in params else None
-        )
-        self.safe_depth = 35.0 if "shock_df" in params else 120.0
+        self.mixture = None
+        if "df" in params:
+            self.mixture = HyperbolicErrors(params["df"], params.get("skew", 0.0))
+        if depth is None:
+            depth = 60.0 if "shock_df" in params else DEEPEST  # jumps need no far tails
+        self.safe_depth = depth
         # The 4 is for the return's own density in g. The error is about 1e-8 for each row.
         self.spacing = 1.15 / np.sqrt(self.dynamics.narrowest**-2 + self.measures.precision + 4)
         self.spread = np.sqrt(self.dynamics.stationary[0, 0])
         self.size = 8 * min(int(8 * self.spread / self.spacing) + 16, 2**13)
+
+    @property
+    def memory(self) -> int:
+        # A normal return tells 1/2 of its log variance, in Fisher's units.
+        information = 0.5 + self.measures.precision
+        if "d" in self.params:
+            return rows_to_forget(0.95)
+        pairs = zip(*np.atleast_1d(self.params["phi"], self.params["sigma"]), strict=True)
+        return 1 + rows_to_forget(max(filter_decay(*pair, information) for pair in pairs))
 
     @cached_property
     def errors(self) -> ErrorLaw:
@@ -51,40 +85,49 @@ class Volatility(Process):
         """The values of g at these nodes."""
         return (index - self.size // 2) * self.spacing
 
-    def start(self, depth: float) -> Filter:
-        """A filter before the first row."""
+    def kernel(self, state: Any) -> Filter:
+        """A filter in this state."""
         d = self.dynamics
         grid = self.size, self.spacing, self.params["mu"], d.phi, d.sigma, d.rho
         states = np.array([d.feed, d.decay, d.loading])
         kernel = Filter(*grid, states, d.noise, d.stochastic_leverage, d.scales, self._table)
+        kernel.state = state
+        return kernel
+
+    def start(self, depth: float | None = None) -> Any:
+        """The stationary law: normal in g, with the further states regressed on g."""
+        depth = self.safe_depth if depth is None else depth
+        stationary = self.dynamics.stationary
         reach = min(4 * int(np.sqrt(depth / 8) * self.spread / self.spacing + 1), self.size // 2)
         index = self.size // 2 + np.arange(-reach, reach)
         g = self.nodes(index)
-        slopes = d.stationary[1:, 0] / d.stationary[0, 0]
+        slopes = stationary[1:, 0] / stationary[0, 0]
         weights = np.exp(-((g / self.spread) ** 2) / 2)
-        covariance = d.stationary[1:, 1:] - np.outer(slopes, d.stationary[0, 1:])
-        kernel.state = index[0], weights / weights.sum(), np.outer(slopes, g), covariance.ravel()
-        return kernel
+        covariance = stationary[1:, 1:] - np.outer(slopes, stationary[0, 1:])
+        return index[0], weights / weights.sum(), np.outer(slopes, g), covariance.ravel()
 
-    def rows(self, data: Array, depth: Array | float) -> tuple[Array, Array | float]:
+    def rows(self, data: Array, depth: Array | float) -> tuple[Array, Array]:
         """The filter's input, and the part of each log density that it leaves out."""
         rows = np.zeros((data.shape[1], 4))
-        rows[:, 0] = data[0] - self.mean
+        zero = np.copysign(np.hypot(self.mean, self.resolution), -self.mean)
+        rows[:, 0] = np.where(data[0] == 0, zero, data[0] - self.mean)
         rows[:, 3] = depth
         if len(data) == 1:
-            return rows, 0.0
+            return rows, np.zeros(len(rows))
         rows[:, 1], rows[:, 2], constant = self.measures.reduce(data[1:])
         return rows, constant
 
-    def run(self, data: Array, depth: Array | float) -> tuple[Array, Array, Filter]:
-        """Each row's log density and the weight lost there, and the filter after the last."""
+    def filter(self, state: Any, data: Array, depth: Array | float) -> tuple[Array, Array, Any]:
+        """Each row's log density and the weight lost there, and the state after the last."""
         rows, constant = self.rows(data, depth)
-        kernel = self.start(rows[0, 3] if len(rows) else self.safe_depth)
+        kernel = self.kernel(state)
         results = np.vstack([kernel.run(rows[part]) for part in chunks(len(rows), 1, 5000)])
-        return results[:, 0] + constant, results[:, 1], kernel
+        logs = np.where(np.isnan(data).all(axis=0), 0, results[:, 0] + constant)
+        return logs, results[:, 1], kernel.state
 
-    def logpdf(self, data: Array) -> Array:
-        return self.run(data, self.safe_depth)[0]
+    def advance(self, state: Any, data: Array) -> tuple[Array, Any]:
+        logs, _, end = self.filter(state, data, self.safe_depth)
+        return logs, end
 
     @staticmethod
     def record(kernel: Filter, rows: Array) -> Iterator[tuple[Array, Array, Array]]:
@@ -93,41 +136,79 @@ class Volatility(Process):
             rows = rows[len(windows) :]
             yield windows, weights, moments
 
-    def _law(self, lows: Array, sizes: Array, weights: Array) -> Predictive:
+    def _law(self, windows: Array, weights: Array) -> Predictive:
+        """From each row's window, and the weights of all windows end to end."""
+        sizes = windows[:, 1] - windows[:, 0]
         weights = weights / np.repeat(np.add.reduceat(weights, sizes.cumsum() - sizes), sizes)
-        log_variance = np.clip(self.params["mu"] + self.nodes(ragged_range(lows, sizes)), -600, 600)
-        location = np.full(len(weights), self.mean)
-        return Predictive(self.errors, sizes, weights, location, np.exp(log_variance / 2))
+        scales = self._scales[ragged_range(windows[:, 0], sizes)]
+        return Predictive(self.errors, sizes, weights, np.full(len(weights), self.mean), scales)
 
-    def _laws(self, kernel: Filter, data: Array) -> Iterator[Predictive]:
-        for windows, weights, _ in self.record(kernel, self.rows(data, self.safe_depth)[0]):
-            yield self._law(windows[:, 0], windows[:, 1] - windows[:, 0], weights[0])
+    @cached_property
+    def _scales(self) -> Array:
+        """The volatility at each node."""
+        return np.exp(np.clip(self.params["mu"] + self.nodes(np.arange(self.size)), -600, 600) / 2)
 
-    def predictive(self, data: Array) -> Iterator[Predictive]:
-        return self._laws(self.start(self.safe_depth), data)
+    def run(self, state: Any, data: Array) -> Iterator[Stretch]:
+        kernel = self.kernel(state)
+        rows, constant = self.rows(data, self.safe_depth)
+        unobserved = np.isnan(data).all(axis=0)
+        done = 0
+        while done < len(rows):
+            capacity = min(_CAPACITY // 8, 256 * (len(rows) - done))
+            windows, weights, logs = kernel.predict(rows[done:], capacity, _NEGLIGIBLE)
+            part = slice(done, done + len(logs))
+            logs = np.where(unobserved[part], 0, logs + constant[part])
+            yield Stretch(self._law(windows, weights), logs, kernel.state)
+            done = part.stop
 
-    def ahead(self, data: Array, future: Array) -> Predictive:
-        return Predictive.join(list(self._laws(self.run(data, self.safe_depth)[2], future)))
+    def ahead(self, state: Any, future: Array) -> Predictive:
+        return Predictive.join([stretch.law for stretch in self.run(state, future)])
 
-    def paths(self, data: Array, future: Array, innovations: Array, uniform: bool) -> Array:
+    def paths(self, state: Any, future: Array, innovations: Array | Points) -> Array:
         """Each path has its own filter, and takes its quantiles from that filter's law."""
-        kernel = self.run(data, self.safe_depth)[2]
-        first = kernel.state
-        result = np.empty_like(innovations)
-        for part in chunks(len(result), len(first[1]), _CAPACITY):
-            states = [first] * (part.stop - part.start)
-            for t, given in enumerate(innovations[part].T):
-                lows = np.array([s[0] for s in states])
-                weights = [s[1] for s in states]
-                law = self._law(lows, np.array([len(w) for w in weights]), np.concatenate(weights))
-                y = law.quantile(Points.of(given)) if uniform else law.mean + law.volatility * given
-                result[part, t] = y
-                if t + 1 < result.shape[1]:
-                    for k, row in enumerate(self.rows(y[None], self.safe_depth)[0]):
-                        kernel.state = states[k]
-                        kernel.run(row[None])
-                        states[k] = kernel.state
-        return result
+        uniform = isinstance(innovations, Points)
+        given: Any = filled(innovations) if isinstance(innovations, Points) else innovations
+        gaps = np.isnan(innovations.u if isinstance(innovations, Points) else innovations)
+        n_paths, horizon = gaps.shape
+
+        # A few paths retrace the filter exactly. Many are drawn from the model, which they do not
+        # surprise, so their filters need only reach past their most extreme probability.
+        depth = self.safe_depth
+        tolerance = 1e-9
+        if n_paths >= 64:
+            tail = np.minimum(given.u, given.ubar).min() if uniform else 1e-6
+            depth = min(depth, 8 - np.log(tail))
+            tolerance = 1e-3  # of Newton's last step, whose square is the error
+        low, weights, means, covariance = state
+        kept = np.flatnonzero(weights > np.exp(-depth))
+        cut = slice(kept[0] // 4 * 4, kept[-1] // 4 * 4 + 4)
+        window = np.array([[low + cut.start, low + cut.stop]], dtype=np.intp)
+        nodes = np.vstack([weights, means])[:, cut]
+
+        # On the first row, all paths share one law.
+        result = np.empty(gaps.shape)
+        law = self._law(window, nodes[0])
+        if uniform:
+            result[:, 0] = law.quantiles(given[:, 0])
+        else:
+            result[:, 0] = law.mean + law.volatility * given[:, 0]
+        if horizon == 1:
+            return np.where(gaps, np.nan, result)
+
+        kernel = self.kernel(state)
+        for part in chunks(n_paths, nodes.shape[1], 2**16):
+            count = part.stop - part.start
+            filters = tuple(np.tile(a, (count, 1)) for a in (window, nodes.T, covariance))
+            filters = filters[0], np.ascontiguousarray(filters[1].T), filters[2]
+            for t in range(1, horizon):
+                seen = np.where(gaps[part, t - 1], np.nan, result[part, t - 1])
+                filters = kernel.branch(*filters, self.rows(seen[None], depth)[0])
+                law = self._law(filters[0], filters[1][0])
+                if uniform:
+                    result[part, t] = law.quantile(given[part, t], tolerance)
+                else:
+                    result[part, t] = law.mean + law.volatility * given[part, t]
+        return np.where(gaps, np.nan, result)
 
     def simulate(self, n: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         """A stationary series: its data, its volatility and its leverage."""
@@ -143,18 +224,23 @@ class Volatility(Process):
 class VolatilityLikelihood:
     """The likelihood of one series, which remembers where the filter must go deep."""
 
-    def __init__(self, data: Array) -> None:
+    def __init__(self, data: Array, resolution: float) -> None:
         self.data = data
+        self.resolution = resolution
         self.depth = np.full(data.shape[1], SHALLOW)
 
+    def process(self, params: Params) -> Volatility:
+        return Volatility(params, resolution=self.resolution)
+
     def rows(self, params: Params, settle: bool = False) -> Array:
-        process = Volatility(params)
+        process = self.process(params)
         depth = self.depth.copy()
         while True:
-            values, lost, _ = process.run(self.data, depth)
+            values, lost, _ = process.filter(process.start(depth[0]), self.data, depth)
             surprises = np.flatnonzero((lost > (1e-5 if settle else 1e-3)) & (depth < DEEPEST))
             if not len(surprises):
                 break
+            # A surprise draws on weights that earlier rows dropped, so those go deeper too.
             needed = depth[surprises] + np.where(lost[surprises] < 1e-2, 10, depth[surprises])
             for t, value in zip(surprises, np.minimum(needed, DEEPEST), strict=True):
                 before = depth[max(t - 15, 0) : t + 1]
@@ -162,3 +248,16 @@ class VolatilityLikelihood:
         if settle:
             self.depth = depth
         return values
+
+    def deepen(self, params: Params, loglik: float) -> bool:
+        """Go as deep as it takes to match `loglik`, that of the safe depth. False if it does.
+
+        After a lasting shift, the likely paths leave the usual ones long before any row surprises.
+        """
+        deepest = self.process(params).safe_depth
+        tolerance = 0.01 + 1e-6 * len(self.depth)
+        deepened = False
+        while self.depth.min() < deepest and self.rows(params).sum() < loglik - tolerance:
+            self.depth = np.maximum(self.depth, min(2 * self.depth.min(), deepest))
+            deepened = True
+        return deepened

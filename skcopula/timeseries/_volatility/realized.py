@@ -5,17 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._utils.typing import Array, Seed, Table
+from ..._utils.typing import Array, Seed
 from ..._utils.validation import (
     check_choice,
     check_count,
-    column_labels,
     fitted_names,
     labels_of,
-    read_columns,
     read_pair,
 )
-from .._checks import check_time_order
 from .._latent.priors import BetaPrior, InverseGammaPrior, NormalPrior
 from .base import Specification, VolatilityModel
 
@@ -23,9 +20,10 @@ from .base import Specification, VolatilityModel
 class RealizedSV(VolatilityModel):
     """Stochastic volatility of one series of returns, helped by realized measures.
 
-    X holds the return, and then one or more realized variances, not their logarithms. NaN marks a
-    day on which a measure is unobserved. Each adds log(measure[t]) = xi + h[t] + sigma_u noise[t]
-    to the model of `StochasticVolatility`. The likelihood is that of the returns and these logs.
+    X holds the return, and then one or more realized variances, not their logarithms. NaN marks an
+    unobserved return or measure. Each measure adds
+    log(measure[t]) = xi + h[t] + sigma_u noise[t] to the model of `StochasticVolatility`.
+    The likelihood is that of the returns and these logs.
     `transform`, `predict` and forecasts concern the return, given all columns of the rows before.
 
     Parameters
@@ -126,33 +124,25 @@ n_warmup, max_iter, n_jobs, verbose
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
     def _split(self) -> tuple[list[int], list[int]]:
         return [0], list(range(1, self.n_features_in_))
 
     def _element(self, name: str, k: int) -> Any:
         return k if name in ("phi", "sigma") else fitted_names(self)[k + 1]
 
-    def _read(self, X: Table, reset: bool) -> Array:
-        check_time_order(X)
-        columns = read_columns(X, self, reset=reset, min_rows=1 + reset, missing=slice(1, None))
+    def _check_values(self, columns: Array, labels: list[str]) -> None:
         if len(columns) < 2:
             raise ValueError(
                 "X has 1 feature(s), but RealizedSV needs the return and then a realized variance. "
                 "For returns alone, use StochasticVolatility."
             )
-        for values, label in zip(columns[1:], column_labels(X, len(columns))[1:], strict=True):
+        for values, label in zip(columns[1:], labels[1:], strict=True):
             if len(rows := np.flatnonzero(values <= 0)):
                 raise ValueError(
                     f"A realized variance must be positive, but {label} is {values[rows[0]]:g} at "
                     f"row {rows[0]} ({len(rows)} such rows). Put the return first, give variances "
                     "and not their logarithms, and mark a missing day with NaN."
                 )
-        return columns
 
     def _specify(self, data: Array) -> Specification:
         check_choice("leverage", self.leverage, (True, False, "stochastic"))
@@ -195,7 +185,7 @@ n_warmup, max_iter, n_jobs, verbose
         def each(values: Any) -> Any:
             return np.full(len(logs), values) if several else float(np.squeeze(values))
 
-        bias = np.log(np.nanmean(data[1:], axis=1) / np.mean(data[0] ** 2))
+        bias = np.log(np.nanmean(data[1:], axis=1) / np.nanmean(data[0] ** 2))
         items: Specification = {
             "xi": (each(np.nanmean(logs, axis=1) - mu), NormalPrior(each(bias), 1)),
             "sigma_u": (each(0.4), InverseGammaPrior(2.5, 0.1)),

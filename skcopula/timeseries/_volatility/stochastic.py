@@ -14,7 +14,11 @@ class StochasticVolatility(VolatilityModel):
     A return is exp(h[t] / 2) times an error of variance 1, where
     h[t+1] = mu + phi (h[t] - mu) + sigma shock[t]. With leverage, the shock has the correlation rho
     with the normal part of the error. A compiled grid filter integrates h out, for both methods.
-    After MCMC, `transform`, `score` and forecasts use the posterior means.
+    After MCMC, `transform` and `score` use the posterior means, and so do forecasts unless they are
+    asked for `posterior=True`.
+
+    NaN is an unobserved return, across which h moves on. The filter also ignores the third and
+    later of consecutive zeros, which mean that nothing was traded.
 
     Parameters
     ----------
@@ -133,5 +137,15 @@ class StochasticVolatility(VolatilityModel):
         return super()._specify(data)
 
     def inverse_transform(self, X: Table) -> Array:
-        """The returns whose `transform` is X. To continue a series instead, see `simulate`."""
+        """The returns whose `transform` is X. To continue a series instead, see `simulate`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+            Innovations, with NaN where a row is unobserved.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+        """
         return self._invert(X)
