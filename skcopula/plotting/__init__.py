@@ -7,6 +7,7 @@ given. The display keeps the numbers, `ax_` and `figure_`, and its `plot` method
 from .._utils.persistence import publish
 from ._credit import TrancheValueDisplay
 from ._dependence import DensityDisplay, PairsDisplay, TailDependenceDisplay
+from ._risk import ExceedanceDisplay
 from ._selection import ContributionDisplay, SelectionPathDisplay
 from ._survival import DynamicPredictionDisplay
 from ._timeseries import PathDisplay, TraceDisplay
@@ -16,6 +17,7 @@ __all__ = [
     "ContributionDisplay",
     "DensityDisplay",
     "DynamicPredictionDisplay",
+    "ExceedanceDisplay",
     "PairsDisplay",
     "PathDisplay",
     "SelectionPathDisplay",
