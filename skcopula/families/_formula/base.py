@@ -14,7 +14,7 @@ from ..._numerics.logspace import quiet
 from ..._numerics.points import Points
 from ..._numerics.tracing.log_number import LogNumber, Shaken
 from ..._utils.typing import Array, Params
-from .._parametric import ParametricFamily
+from .._parametric import ParametricFamily, free_parameter
 from .formula import DENSITY_ERROR, RELATIVE_ERROR, Formula, takes_by_name
 from .members import match_measure, spread_over
 from .replaceable import Replaceable, supplied
@@ -383,7 +383,7 @@ class FormulaFamily(Replaceable, ParametricFamily):
     def _closest(
         cls, measure: str, target: float, dim: int, others: Params
     ) -> tuple[Params, float]:
-        unknown = cls._unknown(dim, others)
+        unknown = free_parameter(cls, dim, others)
         for p in cls._parameters(dim):
             if p.name in others:
                 p.check(others[p.name], cls.__name__)
