@@ -1,9 +1,10 @@
-"""Feature selection by the sensitivity of a support vector regression."""
+"""Feature selection by the sensitivity of a support vector machine, and by copula knockoffs."""
 
 from .._utils.persistence import publish
-from ._selector import SVRSensitivitySelector
+from ._classification import SVCSensitivitySelector
+from ._regression import SVRSensitivitySelector
 from ._sensitivity import sensitivity
 
-__all__ = ["SVRSensitivitySelector", "sensitivity"]
+__all__ = ["SVCSensitivitySelector", "SVRSensitivitySelector", "sensitivity"]
 
 publish(globals())

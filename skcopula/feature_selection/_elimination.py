@@ -1,116 +1,153 @@
 """The path of backward elimination, and the choice of a subset on it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import pdist, squareform
 
 from .._utils.random import generator
 from .._utils.typing import Array
-from ._sensitivity import rbf_sensitivities
-from ._solver import cross_validate
-from ._tuning import NAMES, Tuner, rbf_kernel
+from ._adaptive import AdaptiveTuner
+from ._expansion import Candidate, Probe
+from ._groups import own_shares, redundant
+from ._low_rank import choose_landmarks
+from ._machines import ExactMachine, LandmarkMachine
+from ._method import SelectionMethod
+from ._stopping import StoppingRule
+from ._training import ColumnScales, TrainingSet
+from ._tuning import GridTuner
+
+_ONE_AT_A_TIME = 12  # features from which the adaptive step is 1
 
 
-def to_unit_interval(columns: Array) -> Array:
-    ranges = np.ptp(columns, axis=-1, keepdims=True)
-    return (columns - columns.min(axis=-1, keepdims=True)) / np.where(ranges > 0, ranges, 1)
+class PathStep(NamedTuple):
+    candidate: Candidate
+    size: int  # features, with a group counted as one
+    sensitivities: Array  # of the candidate's columns
+    wrong_signs: Array
 
-
-def redundant(columns: Array) -> dict[int, int]:
-    """Scaled columns that repeat or mirror an earlier one, and which; -1 for a constant one."""
-    seen: dict[bytes, int] = {np.zeros(columns.shape[1]).tobytes(): -1}
-    keys = (min((v.round(10) + 0.0).tobytes() for v in (x, x.max() - x)) for x in columns)
-    firsts = {j: seen.setdefault(key, j) for j, key in enumerate(keys)}
-    return {j: first for j, first in firsts.items() if first != j}
+    @property
+    def features(self) -> Array:
+        return self.candidate.expansion.features
 
 
 @dataclass(frozen=True)
-class Elimination:
-    """The settings of a path. Columns and y are scaled to [0, 1]."""
-
+class EliminationSettings:
+    method: SelectionMethod
     grid: Array
     signs: Array
-    measure: int
-    step: float
     size: int | None
-    one_standard_error: bool
-    local: bool
     tolerance: float
+    seed: int
 
-    def run(
-        self,
-        columns: Array,
-        y: Array,
-        roles: Array,
-        n_jobs: int | None = None,
-        done: Callable[[int], Any] = lambda _: None,
-    ) -> tuple[dict[str, Array], int, bool]:
-        """The path, the position of the chosen subset on it, and whether all fits converged."""
-        usable = np.setdiff1d(np.arange(len(columns)), list(redundant(columns)))
-        tuner = Tuner(columns[usable], y, self.grid, roles, self.local, self.tolerance, n_jobs)
-        left = np.arange(len(usable))
-        rows = []
-        done(len(columns) - len(usable))
-        while True:
-            trial = tuner.tune()
-            kept = usable[left]
-            point = self.grid[trial.point]
-            measures = rbf_sensitivities(columns[kept], trial.coef[None], point[2])[:, 0]
-            wrong = measures[0] * self.signs[kept] < 0
-            support = np.zeros(len(columns), dtype=bool)
-            values = np.zeros(len(columns))
-            support[kept] = True
-            values[kept] = measures[self.measure]
-            rmse = np.sqrt(trial.errors.mean())
-            folds = len(trial.errors)
-            spread = trial.errors.std() / np.sqrt(folds - 1) if folds > 1 else np.nan
-            # The delta method turns the error of the mean square into that of its root.
-            rows.append(
-                {"n_features": len(kept), "rmse": rmse, "rmse_se": spread / max(2 * rmse, 1e-300)}
-                | {f"param_{name}": value for name, value in zip(NAMES, point, strict=True)}
-                | {"signs_agree": not wrong.any(), "support": support, "sensitivities": values}
-            )
-            # Features of the wrong sign leave first, and then the least sensitive.
-            count = int(self.step if self.step >= 1 else max(1, self.step * len(left)))
-            count = min(wrong.sum() or count, len(left) - (self.size or 1))
-            if count <= 0:
-                break
-            order = np.lexsort([np.abs(measures[self.measure]), ~wrong])
-            tuner.drop(left[order[:count]])
-            left = np.sort(left[order[count:]])
-            done(count)
-        done(len(left))
-        path = {key: np.array([row[key] for row in rows]) for key in rows[0]}
-        return path, self._choose(path), tuner.converged
+    def select(self, data: TrainingSet) -> Array:
+        """The mask of the chosen columns: none if nothing varies."""
+        support = np.zeros(len(data.columns), dtype=bool)
+        left_out = redundant(data.columns, data.units)
+        if np.ptp(data.targets, axis=1).any() and len(left_out) < len(support):
+            path = Elimination(self, data)
+            steps = path.follow(np.setdiff1d(np.arange(len(support)), list(left_out)))
+            support[steps[path.choose(steps)].features] = True
+        return support
 
-    def _choose(self, path: dict[str, Array]) -> int:
-        if self.size is not None:
-            return len(path["rmse"]) - 1
-        rmse = np.where(path["signs_agree"] | ~path["signs_agree"].any(), path["rmse"], np.inf)
-        allowance = np.nan_to_num(path["rmse_se"][rmse.argmin()]) if self.one_standard_error else 0
-        return int(np.flatnonzero(rmse <= rmse.min() + allowance)[-1])
 
-    def select(self, columns: Array, y: Array, roles: Array) -> Array:
-        """The chosen features of unscaled data: none if nothing varies."""
-        if not (np.ptp(y) and np.ptp(columns, axis=1).any()):
-            return np.zeros(len(columns), dtype=bool)
-        path, chosen, _ = self.run(to_unit_interval(columns), to_unit_interval(y), roles)
-        return path["support"][chosen]
+class Elimination:
+    """Samples and scales the rows, and follows the path on them."""
 
-    def jackknife(self, columns: Array, y: Array, point: Array) -> Array:
-        """Standard errors of the sensitivities, with these features and this point of the grid.
+    def __init__(
+        self, settings: EliminationSettings, data: TrainingSet, n_jobs: int | None = None
+    ) -> None:
+        self.settings = settings
+        method = settings.method
+        adaptive = method.search == "adaptive"
+        rng = generator(settings.seed)
+        self.target_scales = ColumnScales.to_unit_interval(data.targets)
+        data = data.sample(method.max_samples, rng)
+        if not len(data.roles):
+            raise ValueError("No split of cv has both training and test rows among those in use.")
+        scaler = ColumnScales.robust if adaptive else ColumnScales.to_unit_interval
+        self.scales = scaler(data.columns)
+        self.data = self.scaled(data)
+        self.probe = Probe(self.data)
+        self.rule = StoppingRule(self.data, method.rule)
 
-        An SVR is not smooth in its rows, so leaving out one overstates them. Half are left out,
-        and the cost is doubled, which keeps the balance of loss and penalty.
+        self.machine: ExactMachine | LandmarkMachine
+        self.tuner: GridTuner | AdaptiveTuner
+        if method.rank is None:
+            self.machine = ExactMachine(self.data, settings.tolerance)
+        else:
+            landmarks = choose_landmarks(self.data, method.rank, rng)
+            self.machine = LandmarkMachine(self.data, landmarks, squared=adaptive)
+        if adaptive and isinstance(self.machine, LandmarkMachine):
+            self.tuner = AdaptiveTuner(self.machine, self.probe)
+        else:
+            self.tuner = GridTuner(self.machine, settings.grid, method.search, n_jobs)
+
+    def scaled(self, data: TrainingSet) -> TrainingSet:
+        targets = self.target_scales.apply(data.targets) if data.classes is None else data.targets
+        return replace(data, columns=self.scales.apply(data.columns), targets=targets)
+
+    def follow(
+        self, features: Array, done: Callable[[int], Any] = lambda _: None
+    ) -> list[PathStep]:
+        steps = [self.evaluate(features, None)]
+        most = len(features)  # to drop at once near the best subset
+        while (spare := steps[-1].size - (self.settings.size or 1)) > 0:
+            last = steps[-1]
+            wrong = len(np.unique(self.data.units[last.features[last.wrong_signs]]))
+            # Near the best subset, an adaptive step must not leap over a better one.
+            careful = self.settings.method.step is None and self.settings.size is None
+            careful = careful and not wrong and self.rule.is_in_contention(steps)
+            count = min(wrong or self._count(last.size), spare, most if careful else spare)
+            features = last.features
+            kept = features[~np.isin(self.data.units[features], self._leaving(last, count))]
+            step = self.evaluate(kept, last.candidate)
+            if careful and count > 1 and self.rule.may_have_leapt(last, step):
+                most = count // 2
+                continue
+            steps.append(step)
+            done(len(features) - len(kept))
+        done(len(steps[-1].sensitivities))
+        return steps
+
+    def evaluate(self, features: Array, previous: Candidate | None) -> PathStep:
+        candidate = self.tuner.tune(features, previous)
+        measure = self.settings.method.measure
+        if measure == "total" and candidate.totals is not None:
+            values = candidate.totals
+        else:
+            values = self.probe.measure(measure, candidate.expansion)[0]
+        signs = self.settings.signs[features]
+        slopes = values
+        if signs.any() and measure != "slope":
+            slopes = self.probe.measure("slope", candidate.expansion)[0]
+        size = len(np.unique(self.data.units[features]))
+        return PathStep(candidate, size, values, slopes * signs < 0)
+
+    def choose(self, steps: list[PathStep]) -> int:
+        return self.rule.choose(steps) if self.settings.size is None else len(steps) - 1
+
+    def jackknife(self, candidate: Candidate) -> Array:
+        """Standard errors of the sensitivities, with these features and these parameters.
+
+        An SVR is not smooth in its rows, so leaving out one overstates them. Half are left out.
         """
-        n = len(y)
-        (cost, epsilon, gamma) = point
-        halves = np.tile(np.arange(n, dtype=np.uint8) % 2, (100 if n <= 500 else 20, 1))
-        halves = np.ascontiguousarray(generator(0).permuted(halves, axis=1))
-        kernel = rbf_kernel(squareform(pdist(columns.T, "sqeuclidean")), gamma)
-        arguments = 2 * cost, epsilon, self.tolerance, 0 * y, np.vstack([1 + halves, 2 - halves])
-        coefs = cross_validate(kernel, y, *arguments, np.inf)[1]
-        return rbf_sensitivities(columns, coefs[1:], gamma)[self.measure].std(axis=0)
+        halves = self.machine.on_halves(candidate)
+        return self.probe.measure(self.settings.method.measure, halves).std(axis=0)
+
+    def _leaving(self, step: PathStep, count: int) -> Array:
+        """So many units: those of a wrong sign, and then the least sensitive."""
+        units, members = np.unique(self.data.units[step.features], return_inverse=True)
+        wrong = np.bincount(members, step.wrong_signs) > 0
+        squares = np.bincount(members, step.sensitivities**2)
+        # What the features that stay can make up for is no loss. Of twins, only one may go thus.
+        if count == 1 and self.settings.method.search == "adaptive":
+            squares *= own_shares(self.data.columns[step.features], self.data.weights, members)
+        return units[np.lexsort([squares, ~wrong])[:count]]
+
+    def _count(self, size: int) -> int:
+        step = self.settings.method.step
+        if step is None:
+            return max(1, min(size // 3, size - _ONE_AT_A_TIME))
+        return int(step if step >= 1 else max(1, step * size))

@@ -1,44 +1,88 @@
-"""Solve the SVR's dual: in the kernel, helped by an interior point method where that crawls."""
+"""Solve an SVM's dual: in the kernel, helped by an interior point method where that crawls."""
+
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from .._cython import svr
 from .._utils.typing import Array
+from ._training import TrainingSet
 
+NOT_LEAVE_ONE_OUT = np.empty(0, dtype=np.intp)
 _SIGNS = np.array([[1], [-1]])
+
+
+class Outcome(NamedTuple):
+    """Of cross-validating one point. Errors are means over the targets."""
+
+    errors: Array  # of each fold; infinite once the point is sure to lose
+    losses: Array  # each row's sum of squared errors, over the folds that test it
+    coef: Array  # (k, m), on all rows
+    intercept: Array  # (k,)
+    training_error: float
+    estimate: float  # of the mean of `errors`; infinite if no fold was tried
+    converged: bool
 
 
 def cross_validate(
     kernel: Array,
-    y: Array,
+    data: TrainingSet,
     cost: float,
     epsilon: float,
     tolerance: float,
     start: Array,
-    roles: Array,
-    limit: float,
-) -> tuple[Array, Array, bool]:
-    """Each fold's error, the coefficients, and whether all converged. See `_cython.svr`."""
+    left_out: Array = NOT_LEAVE_ONE_OUT,
+    limit: float = np.inf,
+    doubt: float = np.inf,
+) -> Outcome:
+    """Solve for each target, until the sum of the errors passes the limit. See `_cython.svr`."""
+    costs = cost * data.cost_unit * data.weights
+    k = len(data.targets)
+    allowance = k * limit
+    parts = []
+    for y, first in zip(data.targets, start, strict=True):
+        bounds = np.array([costs, costs])
+        if data.classes is not None:
+            bounds[0, y < 0] = 0
+            bounds[1, y > 0] = 0
+        problem = kernel, y, bounds, epsilon
+        folds = data.roles, left_out, data.weights
+        restart = partial(_restart, *problem)
+        part = svr.cross_validate(*problem, tolerance, first, *folds, allowance, doubt, restart)
+        if k == 1:
+            errors, losses, coef, intercept, *rest = part
+            return Outcome(errors, losses, coef[None], np.array([intercept]), *rest)
+        parts.append(part)
+        spent = part[0].sum()
+        allowance = allowance - spent if np.isfinite(spent) else -1
+    errors, losses, coef, intercept, training, estimate, converged = map(
+        np.array, zip(*parts, strict=True)
+    )
+    means = errors.mean(axis=0), losses.mean(axis=0)
+    return Outcome(*means, coef, intercept, training.mean(), estimate.mean(), converged.all())
 
-    def restart(rows: Array) -> Array:
-        coef = np.zeros(len(y))
-        coef[rows] = interior_point(kernel[np.ix_(rows, rows)], y[rows], cost, epsilon)
-        return coef
 
-    return svr.cross_validate(kernel, y, cost, epsilon, tolerance, start, roles, limit, restart)
+def _restart(kernel: Array, y: Array, bounds: Array, epsilon: float, rows: Array) -> Array:
+    coef = np.zeros(len(y))
+    coef[rows] = interior_point(kernel[np.ix_(rows, rows)], y[rows], bounds[:, rows], epsilon)
+    return coef
 
 
-def interior_point(kernel: Array, y: Array, cost: float, epsilon: float) -> Array:
-    """Coefficients close to the solution, with those near 0 or C put there, in a dozen steps.
+def interior_point(kernel: Array, y: Array, bounds: Array, epsilon: float) -> Array:
+    """Coefficients close to the solution, with those near 0 or a bound put there, in a dozen steps.
 
-    A coefficient over C is x[0] - x[1], with both in (0, 1). `slacks` holds x and 1 - x, and
-    `duals` their multipliers. Each step is the predictor and corrector of Mehrotra (1992).
+    A coefficient over the widest bound is x[0] - x[1], each between 0 and its own bound. `slacks`
+    holds the distances to both ends, and `duals` their multipliers. Each step is the predictor and
+    corrector of Mehrotra (1992).
     """
     n = len(y)
     intercept = 0.0
-    slacks = np.full((2, 2, n), 0.5)
-    duals = np.ones((2, 2, n))
+    cost = bounds.max()
+    room = np.maximum(bounds / cost, 1e-7)  # a bound of 0 would leave no interior
+    slacks = np.array([room, room]) / 2
+    duals = 0.5 / slacks
     matrix = np.empty_like(kernel)
     for _ in range(60):
         coef = slacks[0, 0] - slacks[0, 1]
@@ -72,5 +116,6 @@ def interior_point(kernel: Array, y: Array, cost: float, epsilon: float) -> Arra
         intercept += share * shift
     # A slack below its multiplier is on its way to 0.
     pinned = slacks < duals
-    x = np.where(pinned[0], 0, np.where(pinned[1], 1, slacks[0]))
-    return cost * (x[0] - x[1])
+    x = np.where(pinned[1] & (slacks[1] <= slacks[0]), bounds, np.minimum(cost * slacks[0], bounds))
+    x[pinned[0] & (slacks[0] < slacks[1])] = 0
+    return x[0] - x[1]

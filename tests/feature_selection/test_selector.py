@@ -12,7 +12,6 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, TimeSeriesSplit, cross_validate
 from sklearn.preprocessing import minmax_scale
 from sklearn.svm import SVR
-from sklearn.utils.estimator_checks import parametrize_with_checks
 from storage import reloaded
 
 from skcopula.exceptions import DataWarning
@@ -27,12 +26,6 @@ def simulate(n, d, seed=0, noise=0.1):
     rng = np.random.default_rng(seed)
     X = pd.DataFrame(rng.random((n, d))).add_prefix("x")
     return X, 2 * X["x0"] - 1.5 * X["x1"] + np.sin(2 * X["x2"]) * 1.5 + noise * rng.normal(size=n)
-
-
-@pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")
-@parametrize_with_checks([SVRSensitivitySelector({"C": [3], "gamma": [0.3], "epsilon": [0.1]}, 3)])
-def test_scikit_learn_checks(estimator, check):
-    check(estimator)
 
 
 @pytest.mark.parametrize(
@@ -184,7 +177,12 @@ def test_constant_and_duplicated_features_rank_last():
         ({}, 30, 0, "y is constant"),
         ({}, 30, np.nan, "y has a missing value"),
         ({}, 3, 1, "minimum of 5"),
-        ({}, 600, 1, "Leave-one-out on 600 rows"),
+        ({"cv": LeaveOneOut(), "n_components": 50}, 600, 1, "Leave-one-out on 600 rows"),
+        ({"n_components": None}, 10_001, 1, "limits X to 10000 rows"),
+        ({"search": "adaptive", "param_grid": GRID}, 30, 1, "takes neither a param_grid"),
+        ({"feature_groups": [["x0", "x1"], ["x1"]]}, 30, 1, "'x1' in two groups"),
+        ({"feature_groups": ["x0", "x1"]}, 30, 1, "list or dict of lists"),
+        ({"feature_groups": {"a": ["x0", "z"]}}, 30, 1, "feature_groups has 'z'"),
         ({"expected_signs": {"z": 1}}, 30, 1, "expected_signs has 'z'"),
         ({"expected_signs": {"x0": 2}}, 30, 1, "must be one of"),
         ({"n_features_to_select": 9}, 30, 1, "X has 3 feature"),

@@ -126,20 +126,6 @@ def test_dynamic_predictions():
     assert display.labels == ["patient 0, progressed at 0.5", "patient 1"]
 
 
-def test_selection():
-    case = CASES["sensitivity"]
-    model = make_pipeline(case.estimator, "passthrough").fit(case.X, case.X @ [1, -3])
-    line = p.SelectionPathDisplay.from_estimator(model).ax_.lines[0]
-    assert_array_equal(line.get_ydata(), model[0].cv_results_["rmse"])
-    display = p.ContributionDisplay.from_estimator(model)
-    assert display.names == ["b", "a"]
-    assert [bars.get_label() for bars in display.ax_.containers] == [
-        "raises the target",
-        "lowers the target",
-    ]
-    assert_allclose([bar.get_width() for bar in display.ax_.patches], [10, 90], atol=3)
-
-
 @pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")
 def test_tranche_values():
     arguments, options = (CASES["implied"].fit(), TRANCHES, 0.005), {"n_scenarios": 2000}

@@ -1,0 +1,3 @@
+from .._utils.typing import Array
+
+def from_products(products: Array, left: Array, right: Array) -> None: ...
