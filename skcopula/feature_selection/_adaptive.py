@@ -10,7 +10,7 @@ import numpy as np
 from .._utils.typing import Array
 from ._expansion import Candidate, Expansion, Probe
 from ._machines import LandmarkMachine
-from ._screening import rough_effects
+from ._screening import ResidualScreen, rough_effects
 
 _COST_STEP = 4.0
 _COSTS = (1e-4, 2048)  # at a higher cost, rounding would regularise more than the penalty does
@@ -19,6 +19,7 @@ _WIDTHS = (0.01, 100)  # of the sum over the features
 _GAIN = 0.002  # the relative fall in error that is worth another move the same way
 _FIRST_ROUNDS = 6
 _LATER_ROUNDS = 2
+_SHARPENINGS = 3
 
 
 class AdaptiveTuner:
@@ -28,6 +29,7 @@ class AdaptiveTuner:
         self.machine = machine
         self.probe = probe
         data = machine.data
+        self.screen = ResidualScreen(data)
         self.sizes = np.bincount(data.units)[data.units]
         # A group of many columns must weigh on the distances as one column does.
         self.spreads = np.maximum(np.bincount(data.units, data.columns.var(axis=1)), 1)[data.units]
@@ -49,6 +51,8 @@ class AdaptiveTuner:
             best = self._rescale(self._reweigh(best))
             if not self._gains(best, before, 5 * _GAIN):
                 break
+        if _error(best) <= 1.5 * self.lowest:
+            best = self._sharpen(best)
         self.lowest = min(self.lowest, _error(best))
         return self._with_totals(best)
 
@@ -86,6 +90,27 @@ class AdaptiveTuner:
             if best is not start:
                 break
             self.factor = 1 / self.factor
+        return best
+
+    def _sharpen(self, best: Candidate) -> Candidate:
+        """Narrow the bells along a feature whose effect is too fine for them.
+
+        Smooth bells see nothing of a quick wave or a step, so no small move would find it.
+        """
+        for _ in range(_SHARPENINGS):
+            features = best.expansion.features
+            position = self.screen.most_patterned(best.expansion)
+            if position is None:
+                break
+            widths = best.expansion.widths
+            trials = []
+            for width in np.unique(np.clip(widths[position] * np.array([4, 16]), [1, 8], 64)):
+                widths = np.where(np.arange(len(widths)) == position, width, widths)
+                trials.append(self._try(features, widths, min(best.point[0], 8)))
+            found = min(trials, key=_error)
+            if not self._gains(found, best):
+                break
+            best = self._rescale(found)
         return best
 
     def _try(self, features: Array, widths: Array, cost: float, walk: bool = True) -> Candidate:

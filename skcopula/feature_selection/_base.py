@@ -31,7 +31,7 @@ from .._utils.warning_capture import guard_filters
 from ..exceptions import DataWarning
 from ._elimination import Elimination, EliminationSettings, PathStep
 from ._expansion import Candidate, bells
-from ._groups import CONSTANT, read_groups, redundant
+from ._groups import read_groups, usable_columns
 from ._machines import LandmarkMachine
 from ._method import SelectionMethod, choose_method, count_or_share
 from ._stopping import rmse_and_error
@@ -96,7 +96,7 @@ class SensitivitySelector(SelectorMixin, StoredEstimator):
         units = read_groups(self.feature_groups, names)
         whole = TrainingSet(columns, targets, classes, weights, np.empty((0, n), np.uint8), units)
         data = self._with_folds(whole, groups, method, rng)
-        usable = _usable_columns(data, labels_of(names))
+        usable = usable_columns(data.columns, units, labels_of(names))
         settings = self._settings(method, names, units, usable, int(rng.integers(2**62)))
         resamples = self._resamples(whole, groups)
 
@@ -297,22 +297,6 @@ def _select_on(
     groups = None if groups is None else groups[rows]
     data = selector._with_folds(whole.take(rows), groups, settings.method, generator(seed))
     return settings.select(data)
-
-
-def _usable_columns(data: TrainingSet, labels: list[str]) -> Array:
-    left_out = redundant(data.columns, data.units)
-    if len(left_out) == len(labels):
-        raise ValueError("Every column of X is constant.")
-    if left_out:
-        causes = [
-            f"{labels[j]} is constant" if k == CONSTANT else f"{labels[j]} duplicates {labels[k]}"
-            for j, k in left_out.items()
-        ]
-        listed = "; ".join(causes[:10])
-        if len(causes) > 10:
-            listed += "; and more"
-        warnings.warn(f"These features are left out and rank last: {listed}.", DataWarning, 5)
-    return np.setdiff1d(np.arange(len(labels)), list(left_out))
 
 
 def _read_signs(given: Any, names: list[Any]) -> Array:

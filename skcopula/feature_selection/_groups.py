@@ -1,6 +1,7 @@
 """Which columns go together, and which add nothing."""
 
 import hashlib
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from .._utils.typing import Array
 from .._utils.validation import column_positions
+from ..exceptions import DataWarning
 
 CONSTANT = -1
 
@@ -64,6 +66,23 @@ def redundant(columns: Array, units: Array) -> dict[int, int]:
             if first != j and sizes[units[j]] == 1:
                 found[j] = first
     return found
+
+
+def usable_columns(columns: Array, units: Array, labels: list[str]) -> Array:
+    """The positions of the columns that are not redundant. A warning names the others."""
+    left_out = redundant(columns, units)
+    if len(left_out) == len(labels):
+        raise ValueError("Every column of X is constant.")
+    if left_out:
+        causes = [
+            f"{labels[j]} is constant" if k == CONSTANT else f"{labels[j]} duplicates {labels[k]}"
+            for j, k in left_out.items()
+        ]
+        listed = "; ".join(causes[:10])
+        if len(causes) > 10:
+            listed += "; and more"
+        warnings.warn(f"These features are left out: {listed}.", DataWarning, 5)
+    return np.setdiff1d(np.arange(len(labels)), list(left_out))
 
 
 def own_shares(columns: Array, weights: Array, members: Array) -> Array:

@@ -105,7 +105,7 @@ class LandmarkBasis:
 
         # Centring takes the intercept out. The ridge outweighs the rounding that this leaves.
         for gram, total, size in zip(self.grams, self.sums, self.sizes, strict=True):
-            ridge = 1e-13 * np.trace(gram) + 1e-12
+            ridge = 1e-14 * np.trace(gram) + 1e-12
             gram -= np.outer(total, total / size)
             gram.flat[:: m + 1] += ridge
 

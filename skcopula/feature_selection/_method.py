@@ -16,6 +16,7 @@ from ._sensitivity import MEASURES
 MAX_LEAVE_ONE_OUT = 500
 QUICK_EXACT_ROWS = 2000
 MAX_EXACT_ROWS = 10_000
+MAX_SAMPLES = 20_000  # the selectors' default
 
 
 @dataclass(frozen=True)
@@ -71,9 +72,7 @@ def choose_method(model: Any, n: int, d: int) -> SelectionMethod:
         step = 1 if as_in_paper else None
     else:
         step = count_or_share("step", model.step)
-    folds: int | None = 5 if n <= 5000 else 3
-    if rank is None and n <= MAX_LEAVE_ONE_OUT:
-        folds = None
+    folds = None if rank is None and n <= MAX_LEAVE_ONE_OUT else default_folds(n)
     measure = "slope" if as_in_paper else "total"
     rule = "min" if as_in_paper else "penalized"
     return SelectionMethod(
@@ -85,6 +84,10 @@ def choose_method(model: Any, n: int, d: int) -> SelectionMethod:
         max_samples,
         folds,
     )
+
+
+def default_folds(n: int) -> int:
+    return 5 if n <= 5000 else 3
 
 
 def count_or_share(name: str, value: Any) -> float:

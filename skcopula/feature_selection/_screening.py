@@ -1,4 +1,4 @@
-"""A quick look at each feature's effect, from which the adaptive search starts.
+"""Quick looks at each feature's effect, which start the adaptive search and steer it.
 
 Among hundreds of columns, an RBF kernel with equal widths sees little but linear effects.
 """
@@ -8,11 +8,13 @@ from scipy.stats import rankdata
 
 from .._utils.random import generator
 from .._utils.typing import Array
+from ._expansion import Expansion, bells
 from ._training import TrainingSet
 
 _MOST_ROWS = 10_000
 _DEGREE = 4
 _SWEEPS = 3
+_BINS = 20
 
 
 def rough_effects(data: TrainingSet, features: Array) -> Array:
@@ -56,3 +58,27 @@ def _polynomials(x: Array, roots: Array) -> Array:
     degree = min(_DEGREE, len(np.unique(x)) - 1)
     powers = np.polynomial.legendre.legvander(x, degree) * roots[:, None]
     return np.linalg.qr(powers)[0].T[1:]
+
+
+class ResidualScreen:
+    """Finds the feature along which a fit's residuals still show the clearest pattern."""
+
+    def __init__(self, data: TrainingSet) -> None:
+        self.data = data.sample(_MOST_ROWS // 4, generator(0))
+        ranks = rankdata(self.data.columns, axis=1) / (len(self.data.weights) + 1)
+        self.bins = (_BINS * ranks).astype(np.intp)
+
+    def most_patterned(self, model: Expansion) -> int | None:
+        """Its position among the model's features, or None if chance explains every pattern."""
+        data = self.data
+        values = bells(data.columns[model.features], model.centers, model.widths)
+        residuals = data.targets - model.coefs[0] @ values.T - model.intercepts[0][:, None]
+        residuals *= data.weights
+        # A chi-squared statistic of the sums in each bin, in its own standard deviations.
+        scores = np.zeros(len(model.features))
+        for position, bins in enumerate(self.bins[model.features]):
+            sums = np.array([np.bincount(bins, row) for row in residuals])
+            squares = np.array([np.bincount(bins, row**2) for row in residuals])
+            terms = sums[squares > 0] ** 2 / squares[squares > 0]
+            scores[position] = np.sum(terms - 1) / np.sqrt(2 * max(len(terms), 1))
+        return int(scores.argmax()) if scores.max() > 5 else None

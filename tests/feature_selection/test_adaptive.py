@@ -56,6 +56,12 @@ def test_long_tails_and_rare_flags_among_many_columns(rng):
     assert len(model.cv_results_["rmse"]) < 25
 
 
+def test_a_quick_wave_is_not_taken_for_noise(rng):
+    X = rng.uniform(-1, 1, (600, 5))
+    y = np.cos(6 * np.pi * X[:, 0]) + X[:, 1] + 0.3 * rng.normal(size=600)
+    assert list(Quick().fit(X, y).get_support(True)) == [0, 1]
+
+
 def test_pure_noise_is_called_so(rng):
     with pytest.warns(DataWarning, match="no better than a constant"):
         assert Quick().fit(rng.random((600, 2)), rng.normal(size=600)).n_features_ == 1
