@@ -1,12 +1,21 @@
-"""The example of Muromachi (2020) on one thread: speed beside NumPy, memory, tables 2 and 4."""
+"""Credit models on one thread.
 
+With the argument `quotes`: base correlations beside a pricing, and fits to dispersed pools.
+Otherwise the example of Muromachi (2020): speed beside NumPy, memory, tables 2 and 4.
+"""
+
+import os
 import sys
+import time
 import tracemalloc
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from _timing import best_time
 from threadpoolctl import threadpool_limits
 
@@ -15,13 +24,16 @@ from skcopula import credit as c
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from cdo_example import BONDS, CDO, MULTIPLIERS, POINTS, PROBABILITIES, TRANCHES, model_of
 
-MODEL, DATES = model_of(CDO), np.arange(1, 5.1, 0.25)
+MODEL = model_of(CDO)
+DATES = np.arange(1, 5.1, 0.25)
 
 
 def by_convolution(n: int) -> np.ndarray:
     """The expected tranche losses at each later date, which is the bulk of a revaluation."""
-    rng, curves = np.random.default_rng(0), MODEL.pool.default_probabilities(DATES)
-    lows, widths = 1250 * np.array(POINTS[:-1]), 1250 * np.diff(POINTS)
+    rng = np.random.default_rng(0)
+    curves = MODEL.pool.default_probabilities(DATES)
+    lows = 1250 * np.array(POINTS[:-1])
+    widths = 1250 * np.diff(POINTS)
     losses = np.empty((n, len(DATES) - 1, len(TRANCHES)))
     for k, multiplier in enumerate(rng.choice(MULTIPLIERS, n, p=PROBABILITIES)):
         alive = rng.random(len(CDO)) > multiplier * CDO
@@ -40,8 +52,40 @@ def tranches(n: int) -> c.HorizonValues:
     return c.simulate_horizon(MODEL, TRANCHES, CDO, 1, n, short_rate=rates, random_state=0)
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")  # the paper's largest multipliers pass their bound a little
+def cpu_time(function: Callable[[], Any], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        function()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def market_quotes() -> None:
+    """Each date of the iTraxx table, for names whose log spreads vary around the index's."""
+    table = pd.read_csv(Path(os.environ["SKCOPULA_DATA"], "itraxx_europe_s8_tranches.csv"))
+    quoted = TRANCHES[:5]
+    rows = []
+    for deviation in (0, 0.5, 1):
+        shares = np.exp(deviation * np.random.default_rng(0).normal(size=125))
+        for _, spread, *numbers in table.to_numpy():
+            pool = c.Pool.from_cds_spreads(spread / 1e4 * shares / shares.mean())
+            quotes = np.divide(numbers, [100] + [1e4] * 4)
+            pricing = cpu_time(partial(c.OneFactorGaussian(pool, 0.3).predict, quoted))
+            base = cpu_time(partial(c.base_correlations, pool, quoted, quotes))
+            model = c.ImpliedCopula(pool)
+            fit = cpu_time(partial(model.fit, quoted, quotes), repeats=1)
+            plain = c.ImpliedCopula(pool, tol=0.99).fit(quoted, quotes)
+            errors = [1e4 * np.abs(each.errors_).max() for each in (model, plain)]
+            rows.append([deviation, base, base / pricing, fit, *errors])
+    columns = ["deviation", "base, s", "pricings", "fit, s", "error, bp", "not rescaled, bp"]
+    results = pd.DataFrame(rows, columns=columns).groupby("deviation")
+    print(f"{len(table)} dates")
+    print(results.agg(["median", "max"]).round(2).to_string())
+    print(results["error, bp"].agg(lambda errors: (errors < 5).sum()).rename("dates within 5 bp"))
+
+
+def horizon_risk() -> None:
     with threadpool_limits(1):
         ours, result = best_time(partial(tranches, 500_000), budget=10)
         peer = best_time(partial(by_convolution, 200))[0] * 500_000 / 200
@@ -59,3 +103,12 @@ if __name__ == "__main__":
             model_of(BONDS), c.Bonds(5), BONDS, 1, 500_000, short_rate=rates, random_state=0
         )
         print(bonds.summary().round(1))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # the paper's largest multipliers pass their bound a little
+    if sys.argv[1:] == ["quotes"]:
+        with threadpool_limits(1):
+            market_quotes()
+    else:
+        horizon_risk()

@@ -2,6 +2,7 @@
 
 from .._utils.persistence import publish
 from ._correlations import base_correlations, compound_correlations
+from ._discounting import DiscountCurve
 from ._factors import HullWhite
 from ._gaussian import OneFactorGaussian
 from ._horizon import HorizonValues, simulate_horizon
@@ -12,6 +13,7 @@ from ._pricing import LossDistribution, simulated_quotes
 
 __all__ = [
     "Bonds",
+    "DiscountCurve",
     "HorizonValues",
     "HullWhite",
     "ImpliedCopula",

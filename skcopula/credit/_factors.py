@@ -19,7 +19,8 @@ class HullWhite(Immutable):
     volatility : float, default=0.01
         0 makes it deterministic. An intensity can go negative, so keep its volatility small.
     long_run : float, optional
-        For the short rate: the level that it reverts to in the real world. By default today's rate.
+        For the short rate: the level that it reverts to in the real world. By default its mean
+        follows today's forward rates.
     correlation : float, default=0
         For intensities: between the shocks of any two names.
     """
@@ -63,6 +64,7 @@ class HullWhite(Immutable):
             if len(shape) > 1 and self.correlation:
                 common = rng.standard_normal((2, *shape[:-1], 1))
                 z = np.sqrt(1 - self.correlation) * z + np.sqrt(self.correlation) * common
+            # The Cholesky factor of the step's covariance between the deviation and its integral.
             spread = self.volatility * np.sqrt(self._loading(step, 2))
             shared = (self.volatility * self._loading(step)) ** 2 / (2 * spread)
             rest = np.sqrt(max(self._variance(step) - shared**2, 0))

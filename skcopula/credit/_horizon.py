@@ -1,6 +1,6 @@
 """The distribution of credit instruments' values at a horizon."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,9 +11,11 @@ from .._utils.random import generator, spawn
 from .._utils.typing import Array, Seed
 from .._utils.validation import check_between, check_count
 from ..risk import expected_shortfall, value_at_risk
+from ._discounting import accrued
 from ._factors import HullWhite
 from ._implied import ImpliedCopula
 from ._instruments import Bonds, Tranche, read_quotes
+from ._legs import middles
 from ._reading import read_decimals
 from ._revaluation import Contract, Holding, value_contracts, value_holding
 from ._scenarios import Economy, Scenarios
@@ -57,6 +59,15 @@ class HorizonValues:
         """Each instrument's mean, standard deviation, VaR and ES, with their Monte Carlo errors.
 
         As in the paper, VaR and ES are losses against the mean value.
+
+        Parameters
+        ----------
+        levels : float or array-like, default=(0.95, 0.99, 0.999)
+
+        Returns
+        -------
+        DataFrame
+            With the columns estimate and std_error, and a row for each instrument and measure.
         """
         import pandas as pd
 
@@ -97,11 +108,12 @@ def simulate_horizon(
     model : fitted ImpliedCopula
         In the form "multiplier".
     instruments : Tranche, Bonds, or a list of them
-        A tranche is protection sold. The horizon must be one of its payment dates, or after them.
+        A tranche is protection sold.
     default_probabilities : float, array-like of shape (names,), or "risk_neutral"
         The real-world chance that each name defaults within a year. "risk_neutral" draws the
         scenarios under that measure too, where discounted values are martingales.
     horizon : float, default=1
+        In years. Between payment dates, values include the accrued premium or coupon.
     n_scenarios : int, default=100000
     quotes : array-like, optional
         At which the tranches were sold. By default their fair quotes.
@@ -111,6 +123,10 @@ def simulate_horizon(
     random_state : int, RandomState or Generator, optional
     n_jobs : int, optional
     verbose : bool, default=False
+
+    Returns
+    -------
+    HorizonValues
 
     References
     ----------
@@ -164,7 +180,7 @@ def _positions(model: ImpliedCopula, items: list[Any], quotes: Any) -> tuple[lis
     """The instruments with their terms, and their values today."""
     pool = model.pool
     tranches = [item for item in items if isinstance(item, Tranche)]
-    states = list(zip(model._weights, vars(model)["multipliers_"], strict=True))
+    law = model._law
     terms = iter(())
     if tranches or quotes is not None:
         agreed = model.predict(tranches) if quotes is None else read_quotes(quotes, tranches)
@@ -184,9 +200,11 @@ def _positions(model: ImpliedCopula, items: list[Any], quotes: Any) -> tuple[lis
             chances = pool.default_probabilities(dates)
             model._check_multipliers(chances, dates)
             positions.append(Holding(dates, flows, item._faces(pool)))
-            mixed = sum(weight * np.minimum(value * chances, 1) for weight, value in states)
+            bases = law.bases(chances)
+            states = zip(law.probabilities, law.values, strict=True)
+            mixed = sum(weight * np.minimum(value * bases, 1) for weight, value in states)
             kept = 1 - (1 - pool.recovery[:, None]) * mixed
-            initial.append(np.sum(flows * kept * np.exp(-model.rate * dates)))
+            initial.append(np.sum(flows * kept * np.exp(-accrued(model.rate, 0, dates))))
     return positions, np.array(initial)
 
 
@@ -213,28 +231,26 @@ def _economy(
         )
         traits.append(hazards)
     payments = [np.array([0, horizon])]
-    middles = [np.empty(0)]
+    settlements = [np.empty(0)]
     for position in positions:
         if isinstance(position, Holding):
             payments.append(position.dates)
             traits.append(position.flows)
             continue
-        dates = position.tranche._dates
-        if horizon < dates[-1] and horizon not in dates:
-            raise ValueError(f"The horizon must be a payment date of {position.tranche!r}.")
-        payments.append(dates)
-        middles.append((dates[1:] + dates[:-1]) / 2)
+        payments.append(position.tranche._dates)
+        settlements.append(middles(position.tranche._dates))
+    # Defaults are counted on the payment dates, and the short rate is needed on all.
     checks, times = (
         np.unique(np.minimum(np.concatenate(each), horizon))
-        for each in (payments, payments + middles)
+        for each in (payments, payments + settlements)
     )
     group = np.unique(np.column_stack(traits), axis=0, return_inverse=True)[1].ravel()
     group = np.arange(len(pool)) if factors[1].volatility else group
-    law = vars(model)["multipliers_"], model.probabilities_ / model.probabilities_.sum()
+    law = replace(model._law, probabilities=model.probabilities_ / model.probabilities_.sum())
     return Economy(
         pool,
         model.rate,
-        *law,
+        law,
         factors[0],
         factors[1],
         hazards,

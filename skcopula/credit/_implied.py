@@ -1,10 +1,10 @@
 """The implied copula."""
 
 import warnings
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from scipy.optimize import nnls
 from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -12,12 +12,17 @@ from .._utils.persistence import StoredEstimator
 from .._utils.typing import Array
 from .._utils.validation import check_between, check_choice, check_count
 from ..exceptions import DataWarning
+from ._calibration import calibrate, calibrate_rescaled, wide_grid
+from ._discounting import Rate, read_discounting
 from ._instruments import Tranche, read_quotes, read_tranches
+from ._multipliers import MultiplierLaw
 from ._pool import Pool
 from ._pricing import Pricer, check_pool, state_legs
-from ._reading import read_numbers, read_rate
+from ._reading import read_numbers
 
 FORMS = ("multiplier", "hazard")
+
+_NEGLIGIBLE = 5e-5  # a share of a default probability that a cap may take in silence
 
 
 class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
@@ -27,16 +32,20 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
     Its mean is 1, so each name keeps its own curve. Of the distributions that match the quotes,
     `fit` takes the smoothest. If none does, it takes the closest, and warns.
 
+    The multiplier first reaches only to where the widest name is certain to default. In a
+    dispersed pool that may be too little to match the senior quotes. It then reaches further, with
+    each probability capped at 1 and rescaled so that every name still keeps its curve.
+
     Parameters
     ----------
     pool : Pool
-    rate : float, default=0.03
-        The flat, continuously compounded default-free rate.
+    rate : float or DiscountCurve, default=0.03
+        The default-free rate, continuously compounded.
     form : {"multiplier", "hazard"}, default="multiplier"
         "hazard" is the original of Hull and White: a distribution of one constant hazard rate for
         all names, which matches the pool's expected loss at the longest maturity.
     n_points : int, default=120
-        From 0 to where a name is certain to default, and denser near 0.
+        The number of multipliers or hazard rates. They are denser near 0.
     tol : float, default=1e-5
         The error in a quote, 0.1 basis points, beyond which `fit` warns.
 
@@ -44,6 +53,9 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
     ----------
     multipliers_ or hazard_rates_ : ndarray
     probabilities_ : ndarray
+    rescaled_ : bool
+        Whether a name of probability p defaults with min(multiplier b, 1), for the b at which that
+        has the mean p. Otherwise b is p.
     errors_ : ndarray
         After `fit`, each model quote less the market's. "Closest" is least squares in premiums,
         with an upfront spread over its annuity.
@@ -66,7 +78,7 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
     def __init__(
         self,
         pool: Pool,
-        rate: float = 0.03,
+        rate: Rate = 0.03,
         *,
         form: str = "multiplier",
         n_points: int = 120,
@@ -89,11 +101,29 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
         pool: Pool,
         multipliers: Any,
         probabilities: Any,
-        rate: float = 0.03,
+        rate: Rate = 0.03,
         *,
         form: str = "multiplier",
+        rescaled: bool = False,
     ) -> Self:
-        """A fitted model with this distribution. With `form="hazard"`, it is of hazard rates."""
+        """A fitted model with this distribution.
+
+        Parameters
+        ----------
+        pool : Pool
+        multipliers : array-like of shape (states,)
+            With `form="hazard"`, hazard rates.
+        probabilities : array-like of shape (states,)
+        rate : float or DiscountCurve, default=0.03
+        form : {"multiplier", "hazard"}, default="multiplier"
+        rescaled : bool, default=False
+            See the attribute `rescaled_`. It allows multipliers that push a probability past 1.
+
+        Returns
+        -------
+        ImpliedCopula
+        """
+        check_choice("rescaled", rescaled, (False, True) if form == "multiplier" else (False,))
         model = cls(pool, rate, form=form)
         values = read_numbers("multipliers", multipliers)
         weights = read_numbers("probabilities", probabilities)
@@ -107,23 +137,35 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
             )
         if abs(weights.sum() - 1) > 1e-6:
             raise ValueError(f"probabilities must sum to 1, but sum to {weights.sum():.7g}.")
-        model._set_states(values)
+        model._set_states(values, bool(rescaled))
         model.probabilities_ = weights / weights.sum()
-        if form == "multiplier" and abs(values @ weights - 1) > 1e-3:
+        if form == "multiplier" and not rescaled and abs(values @ weights - 1) > 1e-3:
             message = f"The mean multiplier is {values @ weights:.4g}, not 1: spreads are not kept."
             warnings.warn(message, DataWarning, stacklevel=2)
         return model
 
-    def _set_states(self, values: Array) -> None:
+    def _set_states(self, values: Array, rescaled: bool = False) -> None:
         check_choice("form", self.form, FORMS)
         check_pool(self.pool)
-        read_rate(self.rate)
+        read_discounting(self.rate)
         for name in ("multipliers_", "hazard_rates_", "probabilities_"):
             self.__dict__.pop(name, None)
+        self.rescaled_ = rescaled
         setattr(self, "multipliers_" if self.form == "multiplier" else "hazard_rates_", values)
 
     def fit(self, tranches: Any, quotes: Any) -> Self:
-        """Calibrate to a list of `Tranche` and their quotes."""
+        """Calibrate to a list of `Tranche` and their quotes.
+
+        Parameters
+        ----------
+        tranches : list of Tranche
+        quotes : array-like of shape (tranches,)
+            The upfront payment of a tranche with `running`, and otherwise its premium.
+
+        Returns
+        -------
+        self
+        """
         self.__dict__.pop("probabilities_", None)
         items = read_tranches(tranches)
         tol = check_between("tol", self.tol, 0, 1)
@@ -135,14 +177,19 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
         grid = np.linspace(0, 1, check_count("n_points", self.n_points, 10)) ** 2
         if self.form == "hazard":
             shares = grid * (1 - 1e-4)
-            self._set_states(-np.log1p(-shares) / last)
+            states = -np.log1p(-shares) / last
+            conditional = partial(self._of_hazards, states)
             means = shares / np.average(chances, weights=self.pool._losses)
         else:
-            means = grid / chances.max()
-            self._set_states(means)
-        each = state_legs(self.pool, items, self._chances, len(grid), self.rate)
-        self.probabilities_ = _calibrate(items, values, each, means)
+            states = means = grid / chances.max()
+            conditional = partial(self._multiplied, MultiplierLaw.unweighted(states))
+        self._set_states(states)
+        each = state_legs(self.pool, items, conditional, len(grid), self.rate)
+        self.probabilities_ = calibrate(items, values, each, means)
         self.errors_ = self.predict(items) - values
+        is_dispersed = self.form == "multiplier" and np.ptp(chances) > 1e-9
+        if is_dispersed and np.abs(self.errors_).max() > tol:
+            self._try_wider(items, values, wide_grid(chances, self.pool._losses, len(grid)))
         if np.abs(self.errors_).max() > tol:
             errors = ", ".join(
                 f"{t._label} {1e4 * e:+.2f}" for t, e in zip(items, self.errors_, strict=True)
@@ -153,6 +200,17 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
             warnings.warn(message, DataWarning, stacklevel=2)
         return self
 
+    def _try_wider(self, tranches: list[Tranche], quotes: Array, grid: Array) -> None:
+        """Take a rescaled law on this grid, if it was the widest name that spoilt the fit."""
+        weights, error = calibrate_rescaled(self.pool, tranches, quotes, self.rate, grid)
+        if error < 0.9 * np.abs(self.errors_).max():
+            self._set_states(grid, rescaled=True)
+            self.probabilities_ = weights
+            self.errors_ = self.predict(tranches) - quotes
+
+    def _migrate(self, state: dict[str, Any], stored: int) -> dict[str, Any]:
+        return state | {"rescaled_": False} if "probabilities_" in state else state
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "probabilities_")
 
@@ -161,56 +219,47 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
         check_is_fitted(self)
         return self.probabilities_
 
+    @property
+    def _law(self) -> MultiplierLaw:
+        return MultiplierLaw(vars(self)["multipliers_"], self._weights, self.rescaled_)
+
     def _chances(self, times: Array, states: slice) -> Array:
         if hasattr(self, "hazard_rates_"):
-            chances = -np.expm1(-np.outer(self.hazard_rates_[states], times))
-            return np.broadcast_to(chances, (len(self.pool), *chances.shape))
-        own = self.pool.default_probabilities(times)
+            return self._of_hazards(self.hazard_rates_, times, states)
         if not states.start:
-            self._check_multipliers(own, times)
-        return np.minimum(vars(self)["multipliers_"][states, None] * own[:, None], 1)
+            self._check_multipliers(self.pool.default_probabilities(times), times)
+        return self._multiplied(self._law, times, states)
+
+    def _of_hazards(self, hazard_rates: Array, times: Array, states: slice) -> Array:
+        chances = -np.expm1(-np.outer(hazard_rates[states], times))
+        return np.broadcast_to(chances, (len(self.pool), *chances.shape))
+
+    def _multiplied(self, law: MultiplierLaw, times: Array, states: slice) -> Array:
+        bases = law.bases(self.pool.default_probabilities(times))
+        return np.minimum(law.values[states, None] * bases[:, None], 1)
 
     def _check_multipliers(self, chances: Array, times: Array, measure: str = "") -> None:
         """A probability past 1 is capped, as the paper's own example needs, with a warning.
 
         It is an error in a given distribution if the cap takes over 1% off a name's probability.
         """
-        if not hasattr(self, "probabilities_"):
-            return  # a calibration's grid is valid by construction
-        values = vars(self)["multipliers_"]
-        weights = self.probabilities_
+        law = self._law
         top = chances.max()
-        excess = np.maximum(values * top - 1 - 1e-12, 0) * weights
-        if excess.any():
-            message = (
-                f"The multiplier {values[excess > 0].max():.4g} pushes the {measure}default "
-                f"probability of name {chances.max(axis=1).argmax()} past 1 by the time "
-                f"{times.max():g}. It should be at most {1 / top:.4g}."
+        lost = law.lost_to_cap(top)
+        if lost <= _NEGLIGIBLE * top:
+            return
+        name = chances.max(axis=1).argmax()
+        if law.rescaled:
+            raise ValueError(
+                f"The multiplier is 0 too often for the {measure}default probability of name "
+                f"{name}, which is {top:.4g} by the time {times.max():g}."
             )
-            if excess.sum() > 0.01 * top and not hasattr(self, "errors_"):
-                raise ValueError(message)
-            effect = f"It is capped, which lowers that probability by {excess.sum() / top:.2%}."
-            warnings.warn(f"{message} {effect}", DataWarning, stacklevel=5)
-
-
-def _calibrate(tranches: list[Tranche], quotes: Array, legs: Array, means: Array) -> Array:
-    """Values are linear in the probabilities, so both steps are least squares on them."""
-    running = np.array(
-        [q if t.running is None else t.running for t, q in zip(tranches, quotes, strict=True)]
-    )
-    upfront = np.where([t.running is None for t in tranches], 0, quotes)
-    values = legs[:, 0] - running[:, None] * legs[:, 1] - upfront[:, None]
-    moments = np.array([np.ones_like(means), means])
-    size = len(means)
-    weights = np.eye(size)[np.abs(means - 1).argmin()]
-    for _ in range(3):  # over its annuity, a value is an error in the premium
-        rows = np.vstack([1e4 * moments, values / (legs[:, 1] @ weights)[:, None]])
-        weights = nnls(rows, np.pad([1e4, 1e4], (0, len(values))), maxiter=100 * size)[0]
-    rows = 1e5 * np.vstack([moments, rows[2:]])
-    bends = np.diff(np.eye(size), 2, axis=0)
-    weights = nnls(
-        np.vstack([rows, bends]), np.pad(rows @ weights, (0, size - 2)), maxiter=100 * size
-    )[0]
-    # A last, tiny tilt makes both constraints hold to rounding.
-    tilt = np.linalg.lstsq(moments * weights @ moments.T, 1 - moments @ weights, rcond=None)[0]
-    return np.maximum(weights * (1 + tilt @ moments), 0)
+        message = (
+            f"The multiplier {law.values[law.probabilities > 0].max():.4g} pushes the "
+            f"{measure}default probability of name {name} past 1 by the time {times.max():g}. It "
+            f"should be at most {1 / top:.4g}."
+        )
+        if lost > 0.01 * top and not hasattr(self, "errors_"):
+            raise ValueError(f"{message} Or pass rescaled=True to `from_distribution`.")
+        effect = f"It is capped, which lowers that probability by {lost / top:.2%}."
+        warnings.warn(f"{message} {effect}", DataWarning, stacklevel=5)

@@ -7,14 +7,9 @@ import numpy as np
 from .._utils.persistence import Immutable
 from .._utils.typing import Array
 from .._utils.validation import check_between, check_count
+from ._legs import schedule
 from ._pool import Pool
 from ._reading import DECIMALS, read_decimals, read_numbers
-
-
-def schedule(maturity: float, frequency: int) -> Array:
-    """0 and the payment dates, counted back from the maturity. The first period may be short."""
-    count = int(np.ceil(maturity * frequency - 1e-9))
-    return np.append(0, maturity - np.arange(count)[::-1] / frequency).round(9)
 
 
 class Tranche(Immutable):

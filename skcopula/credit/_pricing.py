@@ -10,9 +10,10 @@ from .._utils.chunks import chunks
 from .._utils.typing import Array
 from .._utils.validation import check_between
 from ..inference import Estimate
+from ._discounting import Rate, read_discounting
 from ._instruments import Tranche, read_tranches
+from ._legs import legs_today
 from ._pool import Pool
-from ._reading import read_rate
 
 
 class LossDistribution(NamedTuple):
@@ -30,29 +31,15 @@ def check_pool(pool: Any) -> Pool:
     return pool
 
 
-def loss_laws(pool: Pool, chances: Array) -> tuple[Array, Array]:
-    """The buckets' losses, and their laws, (..., buckets), for (names, ...) chances of default."""
-    unit, counts = pool._buckets
-    laws = distributions(np.ascontiguousarray(chances.reshape(len(pool), -1)), counts)
-    return unit * np.arange(laws.shape[1]), laws.reshape(*chances.shape[1:], -1)
+def loss_laws(pool: Pool, chances: Array, up_to: float = 1) -> tuple[Array, Array]:
+    """The buckets' losses, and their laws, (..., buckets), for (names, ...) chances of default.
 
-
-def legs(dates: Array, lost: Array, at_dates: Array, at_middles: Array) -> tuple[Array, Array]:
-    """The values of the protection and of a unit premium, for a unit notional.
-
-    `lost` holds the written-down share at each date, from the one that opens the first period. The
-    others hold discount factors for each period.
+    Losses above `up_to` may be left out, which saves their share of the work.
     """
-    steps = np.diff(dates)
-    paid = np.diff(lost, axis=-1) * at_middles
-    return paid.sum(axis=-1), ((1 - lost[..., 1:]) * at_dates + paid / 2) @ steps
-
-
-def legs_today(tranche: Tranche, lost: Array, rate: float) -> tuple[Array, Array]:
-    dates = tranche._dates
-    return legs(
-        dates, lost, np.exp(-rate * dates[1:]), np.exp(-rate * (dates[1:] + dates[:-1]) / 2)
-    )
+    unit, counts = pool._buckets
+    chances_by_case = np.ascontiguousarray(chances.reshape(len(pool), -1))
+    laws = distributions(chances_by_case, counts, int(up_to / unit) if up_to < 1 else -1)
+    return unit * np.arange(laws.shape[1]), laws.reshape(*chances.shape[1:], -1)
 
 
 def fair_quote(tranche: Tranche, protection: Any, annuity: Any) -> Any:
@@ -61,9 +48,12 @@ def fair_quote(tranche: Tranche, protection: Any, annuity: Any) -> Any:
     )
 
 
-def state_legs(
-    pool: Pool, tranches: list[Tranche], chances: Any, states: int, rate: float
-) -> Array:
+def fair_quotes(tranches: list[Tranche], legs: Array) -> Array:
+    """From the (tranches, 2) values of their legs."""
+    return np.array([fair_quote(t, *own) for t, own in zip(tranches, legs, strict=True)])
+
+
+def state_legs(pool: Pool, tranches: list[Tranche], chances: Any, states: int, rate: Rate) -> Array:
     """(tranches, 2, states). `chances(times, part)` gives (names, states, times)."""
     times = np.unique(np.concatenate([tranche._dates for tranche in tranches]))
     result = np.empty((len(tranches), 2, states))
@@ -71,13 +61,13 @@ def state_legs(
         losses, laws = loss_laws(pool, chances(times, part))
         for k, tranche in enumerate(tranches):
             lost = (laws @ tranche._written_down(losses))[:, np.searchsorted(times, tranche._dates)]
-            result[k, :, part] = legs_today(tranche, lost, rate)
+            result[k, :, part] = legs_today(tranche._dates, lost, rate)
     return result
 
 
 class Pricer(ABC):
     pool: Pool
-    rate: float
+    rate: Rate
 
     @property
     @abstractmethod
@@ -93,17 +83,34 @@ class Pricer(ABC):
         return state_legs(self.pool, tranches, self._chances, len(weights), self.rate) @ weights
 
     def predict(self, tranches: Any) -> Array:
-        """Each tranche's fair quote: its upfront if it has `running`, and otherwise its premium."""
+        """Each tranche's fair quote.
+
+        Parameters
+        ----------
+        tranches : Tranche or list of Tranche
+
+        Returns
+        -------
+        ndarray of shape (tranches,)
+            The upfront payment of a tranche with `running`, and otherwise its premium.
+        """
         items = read_tranches(tranches)
-        return np.array(
-            [fair_quote(t, *own) for t, own in zip(items, self._legs(items), strict=True)]
-        )
+        return fair_quotes(items, self._legs(items))
 
     def loss_distribution(self, time: float) -> LossDistribution:
         """The risk-neutral law of the pool's loss by this time.
 
         It is exact if the names' losses are multiples of a common unit, of at least 1/2000 of their
         sum. Otherwise each is shared between two neighbouring buckets, which keeps the mean.
+
+        Parameters
+        ----------
+        time : float
+            In years.
+
+        Returns
+        -------
+        LossDistribution
         """
         weights = self._weights
         times = np.array([check_between("time", time, 0, np.inf)])
@@ -111,15 +118,36 @@ class Pricer(ABC):
         return LossDistribution(losses, weights @ laws[:, 0])
 
     def expected_loss(self, tranches: Any) -> Array:
-        """The share of each tranche that is expected to be lost by its maturity."""
+        """The share of each tranche that is expected to be lost by its maturity.
+
+        Parameters
+        ----------
+        tranches : Tranche or list of Tranche
+
+        Returns
+        -------
+        ndarray of shape (tranches,)
+        """
         laws = ((t, self.loss_distribution(t.maturity)) for t in read_tranches(tranches))
         return np.array([law.probabilities @ t._written_down(law.losses) for t, law in laws])
 
 
 def simulated_quotes(
-    pool: Pool, tranches: Any, default_times: Any, rate: float = 0.03
+    pool: Pool, tranches: Any, default_times: Any, rate: Rate = 0.03
 ) -> list[Estimate]:
     """Fair quotes and their Monte Carlo errors, from draws of `pool.default_times`.
+
+    Parameters
+    ----------
+    pool : Pool
+    tranches : Tranche or list of Tranche
+    default_times : array-like of shape (draws, names)
+    rate : float or DiscountCurve, default=0.03
+
+    Returns
+    -------
+    list of Estimate
+        One for each tranche.
 
     Examples
     --------
@@ -131,7 +159,7 @@ def simulated_quotes(
     [Estimate(0.042578, standard_error=0.00064)]
     """
     times = np.asarray(default_times, dtype=float)
-    rate = read_rate(rate)
+    rate = read_discounting(rate)
     quotes = []
     if times.shape[1:] != (len(check_pool(pool)),) or len(times) < 2 or not (times > 0).all():
         raise ValueError(f"default_times must be positive, with the shape (draws, {len(pool)}).")
@@ -139,8 +167,9 @@ def simulated_quotes(
         lost = tranche._written_down(
             np.column_stack([(times <= t) @ pool._losses for t in tranche._dates])
         )
-        protection, annuity = legs_today(tranche, lost, rate)
+        protection, annuity = legs_today(tranche._dates, lost, rate)
         quote = fair_quote(tranche, protection.mean(), annuity.mean())
+        # A premium is a ratio of two means, so its error is by the delta method.
         running = tranche.running
         errors = (
             (protection - quote * annuity) / annuity.mean()

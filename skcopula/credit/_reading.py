@@ -34,3 +34,25 @@ def read_decimals(name: str, values: Any, size: int | None = None, low: float = 
 
 def read_rate(rate: Any) -> float:
     return float(read_decimals("rate", rate, 1, low=-0.5)[0])
+
+
+def read_tenors(tenors: Any) -> Array:
+    times = np.atleast_1d(read_numbers("tenors", tenors))
+    if times.ndim != 1 or times.size == 0 or (np.diff(times, prepend=0) <= 0).any():
+        raise ValueError("tenors must be positive and increasing.")
+    return times
+
+
+def by_labels(name: str, values: Any, labelled: Any) -> Any:
+    """A pandas Series in the order of another's rows, if both are indexed by the names' labels."""
+    if not (hasattr(values, "reindex") and hasattr(labelled, "reindex")):
+        return values
+    own = values.index
+    wanted = labelled.index
+    if own.equals(wanted) or not (own.is_unique and wanted.is_unique):
+        return values
+    if wanted.isin(own).all():
+        return values.reindex(wanted)
+    if own.dtype.kind == "i" or wanted.dtype.kind == "i":  # row numbers are no labels
+        return values
+    raise ValueError(f"{name} has no value for the name {wanted[~wanted.isin(own)][0]!r}.")

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from .._utils.typing import Array
+from ._discounting import Rate, accrued, forward_rates
 from ._factors import HullWhite
+from ._multipliers import MultiplierLaw
 from ._pool import Pool
 
 
@@ -15,9 +17,8 @@ class Economy:
     """Names that are alike in every way form a group, of which only the survivors are counted."""
 
     pool: Pool
-    rate: float
-    multipliers: Array
-    probabilities: Array
+    rate: Rate
+    law: MultiplierLaw
     short_rate: HullWhite
     intensity: HullWhite
     hazards: Array | None  # of each name in the real world; None simulates the risk-neutral one
@@ -40,25 +41,38 @@ class Economy:
             return np.exp(-np.outer(self.hazards[self.members], times))
         return 1 - self.pool.default_probabilities(times)[self.members]
 
+    def rate_drift(self) -> tuple[Array, float]:
+        """The mean short rate less today's forward rate at each time, and its whole integral."""
+        model = self.short_rate
+        times = self.times
+        horizon = times[-1]
+        if self.hazards is None:
+            # The convexity term that makes the model fit today's curve.
+            drift = (model.volatility * model._loading(times)) ** 2 / 2
+            return drift, model._variance(horizon) / 2
+        if model.long_run is None:
+            return np.zeros_like(times), 0.0
+        # The mean goes from today's short rate towards the long run, whatever the curve implies.
+        forwards = forward_rates(self.rate, times)
+        gap = model.long_run - forwards[0]
+        drift = gap * model.mean_reversion * model._loading(times) + (forwards[0] - forwards)
+        off_curve = forwards[0] * horizon - accrued(self.rate, 0, horizon)
+        return drift, gap * (horizon - model._loading(horizon)) + off_curve
+
 
 class Scenarios:
+    """Draws of the multiplier, the short rate, and the number alive in each group."""
+
     def __init__(self, economy: Economy, count: int, rng: np.random.Generator) -> None:
         self.economy = economy
         self.horizon = economy.times[-1]
         times = economy.times
-        self.state = rng.choice(len(economy.multipliers), count, p=economy.probabilities)
-        self.multiplier = economy.multipliers[self.state]
-        model = economy.short_rate
-        deviation, integral = model._simulate(times, (count,), rng)
-        if economy.hazards is None:
-            drift = (model.volatility * model._loading(times)) ** 2 / 2
-            total = model._variance(times[-1]) / 2
-        else:
-            gap = 0 if model.long_run is None else model.long_run - economy.rate
-            drift = gap * model.mean_reversion * model._loading(times)
-            total = gap * (times[-1] - model._loading(times[-1]))
-        self.excess = (deviation + drift[:, None]).T  # the short rate, less today's
-        self.discount = np.exp(-economy.rate * self.horizon - total - integral[-1])
+        self.state = rng.choice(len(economy.law.values), count, p=economy.law.probabilities)
+        self.multiplier = economy.law.values[self.state]
+        deviation, integral = economy.short_rate._simulate(times, (count,), rng)
+        drift, total = economy.rate_drift()
+        self.excess = (deviation + drift[:, None]).T  # the short rate, less today's forward rate
+        self.discount = np.exp(-accrued(economy.rate, 0, self.horizon) - total - integral[-1])
         self._draw_defaults(rng)
 
     def _draw_defaults(self, rng: np.random.Generator) -> None:
@@ -75,12 +89,11 @@ class Scenarios:
         self.alive[0] = economy.sizes
         before = np.ones((count, 1))
         for k in range(1, len(dates)):
-            after = np.clip(
-                1 - self.multiplier[:, None] * (1 - curves[:, k] * np.exp(-integral[k])), 0, before
-            )
-            self.alive[k] = self.alive[k - 1] - rng.binomial(
-                self.alive[k - 1], 1 - after / np.maximum(before, 1e-300)
-            )
+            # Given the multiplier, survival falls from `before` to `after` for every name.
+            bases = economy.law.bases(1 - curves[:, k] * np.exp(-integral[k]))
+            after = np.clip(1 - self.multiplier[:, None] * bases, 0, before)
+            defaults = rng.binomial(self.alive[k - 1], 1 - after / np.maximum(before, 1e-300))
+            self.alive[k] = self.alive[k - 1] - defaults
             before = after
 
     def alive_at(self, dates: Array) -> Array:
@@ -95,13 +108,12 @@ class Scenarios:
         economy = self.economy
         model = self.economy.short_rate
         start = np.minimum(dates, self.horizon)
-        term = np.abs(dates - self.horizon)
-        loading = model._loading(term)
+        # Hull and White's price of a bond from the earlier of the two times to the later.
+        loading = model._loading(np.abs(dates - self.horizon))
         convexity = (model.volatility * loading) ** 2 * model._loading(start, 2) / 2
         excess = self.excess[:, np.searchsorted(economy.times, start - 1e-10)]
-        return np.exp(
-            np.sign(self.horizon - dates) * (economy.rate * term + loading * excess + convexity)
-        )
+        on_curve = accrued(economy.rate, start, np.maximum(dates, self.horizon))
+        return np.exp(np.sign(self.horizon - dates) * (on_curve + loading * excess + convexity))
 
     @cached_property
     def distinct(self) -> tuple[Array, Array]:
@@ -119,11 +131,11 @@ class Scenarios:
         survival = self.economy.survival(dates)
         term = dates - self.horizon
         if model.volatility:
-            moved = self._integral[rows, :, None] + self._deviation[rows, :, None] * model._loading(
-                term
-            )
-            survival = survival * np.exp(
-                (model._variance(term) - model._variance(dates)) / 2 - moved
-            )
-        survival = np.maximum(1 - self.multiplier[rows, None, None] * (1 - survival), 0)
+            # The intensity's past, and what its present level implies for each later date.
+            expected = self._deviation[rows, :, None] * model._loading(term)
+            moved = self._integral[rows, :, None] + expected
+            convexity = (model._variance(term) - model._variance(dates)) / 2
+            survival = survival * np.exp(convexity - moved)
+        bases = self.economy.law.bases(1 - survival)
+        survival = np.maximum(1 - self.multiplier[rows, None, None] * bases, 0)
         return np.clip(1 - survival[..., 1:] / np.maximum(survival[..., :1], 1e-300), 0, 1)

@@ -74,14 +74,48 @@ def test_discounted_values_are_martingales(intensity, rng):
     assert (abs(errors) < 3 * discounted.std(axis=0) / np.sqrt(60_000)).all()
 
 
-def test_revaluation_matches_the_remaining_pool():
+@pytest.mark.parametrize("intensity", [None, c.HullWhite(0.3, 0.004)], ids=repr)
+def test_martingales_with_a_curve_a_rescaled_law_and_an_odd_horizon(intensity):
+    curve = c.DiscountCurve([0.5, 2, 5], [-0.01, 0.04, 0.06])
+    pool = c.Pool.from_cds_spreads([0.15] * 2 + [0.015] * 8, rate=curve)
+    model = c.ImpliedCopula.from_distribution(pool, [0.5, 5.5], [0.9, 0.1], curve, rescaled=True)
+    instruments = [
+        c.Tranche(0, 0.1, 4.83, running=0.05),
+        c.Tranche(0.1, 0.3, frequency=1),
+        c.Bonds(3, 0.06),
+    ]
+    options = {"short_rate": c.HullWhite(0.1, 0.02), "intensity": intensity, "random_state": 0}
+    result = c.simulate_horizon(model, instruments, "risk_neutral", 1.7, 40_000, **options)
+    discounted = np.column_stack([result.values, np.ones(40_000)]) * result.discounts[:, None]
+    errors = discounted.mean(axis=0) - np.append(result.initial, curve.discount_factors(1.7))
+    assert (abs(errors) < 3 * discounted.std(axis=0) / np.sqrt(40_000)).all()
+    # Each name keeps its curve, and defaults after the last payment date count.
+    lost = result.default_loss[:, 2]
+    expected = 6 * pool.default_probabilities(1.7).sum()
+    assert abs(lost.mean() - expected) < 3 * lost.std() / np.sqrt(40_000)
+
+
+def test_the_real_world_short_rate_on_a_curve():
+    curve = c.DiscountCurve([1, 5], [0.01, 0.05])
+    model = c.ImpliedCopula.from_distribution(c.Pool.from_spreads([0.0]), [1], [1], curve)
+    # With no long run, rates follow the forwards.
+    result = c.simulate_horizon(model, c.Bonds(5), 0, 2.5, 2)
+    assert_allclose(result.values, 10 * np.divide(*curve.discount_factors([5, 2.5])))
+    rates = c.HullWhite(0.5, 0, long_run=0.03)
+    result = c.simulate_horizon(model, c.Bonds(5), 0, 2.5, 2, short_rate=rates)
+    integral = 0.03 * 2.5 - 0.02 * (1 - np.exp(-1.25)) / 0.5
+    assert_allclose(result.discounts, np.exp(-integral))
+
+
+@pytest.mark.parametrize("horizon", [1, 10 / 252, 1.4])
+def test_revaluation_matches_the_remaining_pool(horizon):
     """With no premium and no rate, a tranche's value is minus its expected loss."""
     pool, tranche = c.Pool.from_spreads([0.02] * 10), c.Tranche(0.05, 0.3)
     model = c.ImpliedCopula.from_distribution(pool, [1], [1], rate=0)
     result = c.simulate_horizon(
-        model, [tranche, c.Tranche(0, 1)], 0.1, 1, 50, quotes=[0, 0], random_state=0
+        model, [tranche, c.Tranche(0, 1)], 0.1, horizon, 50, quotes=[0, 0], random_state=0
     )
-    first, last = pool.default_probabilities([1, 5])[0]
+    first, last = pool.default_probabilities([horizon, 5])[0]
     hazard = -np.log((1 - last) / (1 - first)) / 5
     for value, lost in zip(result.values[:, 0], result.default_loss[:, 1], strict=True):
         rest = c.OneFactorGaussian(c.Pool.from_hazard_rates([hazard] * round(10 - lost / 6)), 0)
@@ -102,7 +136,7 @@ def test_workers_change_nothing():
 def test_bad_input():
     model = model_of(CDO)
     for arguments, message in [
-        ((TRANCHES, CDO, 0.3), "must be a payment date"),
+        ((TRANCHES, CDO, -1), "horizon"),
         ((TRANCHES, 0.5), "4.5 pushes the real-world default probability"),
         ((TRANCHES, CDO[:9]), "125 of them"),
         (([0.03], CDO), "list of Tranche and Bonds"),

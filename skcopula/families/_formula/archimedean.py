@@ -122,7 +122,7 @@ class ArchimedeanFamily(FormulaFamily, Archimedean):
         u = LogNumber.from_logit(np.linspace(-12, 12, 97))
         derivatives = inverse_derivatives(self._formula, u, self.dim)
         negative = any(np.any(d.signs() < 0) for d in derivatives)
-        return self._table.is_valid and self._table.log_at_zero == np.inf and not negative
+        return bool(self._table.is_valid and self._table.log_at_zero == np.inf and not negative)
 
     @cached_property
     @quiet
