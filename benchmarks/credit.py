@@ -4,7 +4,6 @@ With the argument `quotes`: base correlations beside a pricing, and fits to disp
 Otherwise the example of Muromachi (2020): speed beside NumPy, memory, tables 2 and 4.
 """
 
-import os
 import sys
 import time
 import tracemalloc
@@ -16,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from _rlang import read_data
 from _timing import best_time
 from threadpoolctl import threadpool_limits
 
@@ -63,7 +63,7 @@ def cpu_time(function: Callable[[], Any], repeats: int = 3) -> float:
 
 def market_quotes() -> None:
     """Each date of the iTraxx table, for names whose log spreads vary around the index's."""
-    table = pd.read_csv(Path(os.environ["SKCOPULA_DATA"], "itraxx_europe_s8_tranches.csv"))
+    table = read_data("itraxx_europe_s8_tranches")
     quoted = TRANCHES[:5]
     rows = []
     for deviation in (0, 0.5, 1):
