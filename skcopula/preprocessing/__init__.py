@@ -1,6 +1,7 @@
 """Margins: from data to the unit cube and back."""
 
 from .._utils.persistence import publish
+from ._counts import CountMargin
 from ._discrete import DiscreteMargin, InflatedMargin
 from ._empirical import EmpiricalMargin, UniformMargin
 from ._kernel import KernelMargin
@@ -10,6 +11,7 @@ from ._tilted import TiltedMargin
 from ._transformer import MarginalTransformer
 
 __all__ = [
+    "CountMargin",
     "DiscreteMargin",
     "EmpiricalMargin",
     "InflatedMargin",

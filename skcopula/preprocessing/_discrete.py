@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.boxes import Boxes
-from .._numerics.points import Points
+from .._numerics.boxes import Boxes, End
+from .._numerics.points import TINY, Points
 from .._utils.typing import Array
 from .._utils.validation import check_between
+from .._utils.weights import weights_at
 from ._empirical import EmpiricalMargin
 from ._margin import Margin
+from ._parametric import ParametricMargin
 
 
 def _read_atoms(values: Any, masses: Any) -> tuple[Array, Array]:
@@ -72,10 +74,17 @@ class DiscreteMargin(Margin):
         edges.u[-1] = edges.ubar[0] = 1
         return edges
 
+    def _find(self, x: Array) -> tuple[Array, Array]:
+        """How many of the values lie below each x, and whether it is one of them, to rounding."""
+        slack = 1e-9 * np.diff(self.values).min() if len(self.values) > 1 else 0
+        below = np.searchsorted(self.values, x - slack)
+        return below, below < np.searchsorted(self.values, x + slack, side="right")
+
     def _boxes(self, x: Array) -> Boxes:
-        lower = self._edges[np.searchsorted(self.values, x)]
-        upper = self._edges[np.searchsorted(self.values, x, side="right")]
-        beyond = (x < self.values[0]) | (x > self.values[-1])
+        below, hit = self._find(x)
+        lower = self._edges[below]
+        upper = self._edges[below + hit]
+        beyond = ~hit & ((below == 0) | (below == len(self.values)))
         lower[beyond] = upper[beyond] = Points.from_tail(
             np.array(min(self.unseen, self.masses[0] / 2, self.masses[-1] / 2)),
             x[beyond] > self.values[-1],
@@ -89,8 +98,8 @@ class DiscreteMargin(Margin):
         return self.values[np.searchsorted(self._edges.u[1:-1], points.u)]
 
     def _logpdf(self, x: Array) -> Array:
-        nearest = np.minimum(np.searchsorted(self.values, x), len(self.values) - 1)
-        return np.log(np.where(self.values[nearest] == x, self.masses[nearest], self.unseen))
+        below, hit = self._find(x)
+        return np.log(np.where(hit, self.masses.take(below, mode="clip"), self.unseen))
 
 
 class InflatedMargin(Margin):
@@ -104,6 +113,10 @@ class InflatedMargin(Margin):
         In ascending order.
     masses : array-like of shape (k,)
         Positive, and summing to less than 1.
+    unseen : float, default=0
+        Where the law ends at an atom, the probability that scores a value beyond it.
+    whole : bool, default=False
+        Round the quantiles of the base to whole numbers that are not atoms.
 
     See Also
     --------
@@ -120,16 +133,24 @@ class InflatedMargin(Margin):
     base: Margin
     atoms: Array
     masses: Array
+    unseen: float
+    whole: bool
     _has_atoms = True
 
-    def __init__(self, base: Margin, atoms: Any, masses: Any) -> None:
+    def __init__(
+        self, base: Margin, atoms: Any, masses: Any, unseen: float = 0.0, whole: bool = False
+    ) -> None:
         atoms, masses = _read_atoms(atoms, masses)
         if not isinstance(base, Margin) or masses.sum() >= 1:
             raise ValueError("base must be a Margin, and masses must leave it some probability.")
-        self._set(base=base, atoms=atoms, masses=masses)
+        if not 0 <= unseen < 1:
+            raise ValueError(f"unseen must be a probability; got {unseen!r}.")
+        self._set(base=base, atoms=atoms, masses=masses, unseen=float(unseen), whole=bool(whole))
 
     def _arguments(self) -> dict[str, Any]:
-        return {"base": self.base, "atoms": self.atoms, "masses": self.masses}
+        return {
+            name: getattr(self, name) for name in ("base", "atoms", "masses", "unseen", "whole")
+        }
 
     @property
     def _rest(self) -> float:
@@ -158,11 +179,20 @@ class InflatedMargin(Margin):
         below = np.searchsorted(self.atoms, x)
         return below, below < np.searchsorted(self.atoms, x, side="right")
 
+    def _is_beyond(self, x: Array) -> Array:
+        """Whether each value lies past an atom at which the law ends, and gets `unseen`."""
+        ends_low = self.unseen > 0 and self._base_at_atoms.u[0] == 0
+        ends_high = self.unseen > 0 and self._base_at_atoms.ubar[-1] == 0
+        return (ends_low & (x < self.atoms[0])) | (ends_high & (x > self.atoms[-1]))
+
     def _boxes(self, x: Array) -> Boxes:
         below, hit = self._find(x)
         boxes = Boxes.whole(len(x))
         boxes[hit] = self._jumps[below[hit]]
         boxes[~hit] = Boxes.of(self._mixed(self.base._cdf(x[~hit]), below[~hit]).off_boundary())
+        beyond = self._is_beyond(x)
+        tail = np.array(min(self.unseen, self.masses[0] / 2, self.masses[-1] / 2))
+        boxes[beyond] = Boxes.of(Points.from_tail(tail, x[beyond] > self.atoms[-1]))
         return boxes
 
     def _cdf(self, x: Array) -> Points:
@@ -182,13 +212,58 @@ class InflatedMargin(Margin):
         rest = points[~hit]
         within = Points((rest.u - steps.u) / self._rest, (rest.ubar - steps.ubar) / self._rest)
         x[~hit] = self.base._ppf(within.off_boundary())
+        if self.whole:
+            x[~hit] = self._rounded(x[~hit])
         return x.reshape(shape)
+
+    def _rounded(self, x: Array) -> Array:
+        """The nearest whole numbers that are not atoms."""
+        down = np.floor(x)
+        up = down + 1
+        for candidates, step in ((down, -1), (up, 1)):
+            while (taken := self._find(candidates)[1]).any():
+                candidates[taken] += step
+        use_up = (up - x < x - down) | self._is_beyond(down)
+        return np.where(use_up & ~self._is_beyond(up), up, down)
 
     def _logpdf(self, x: Array) -> Array:
         below, hit = self._find(x)
         result = np.empty(len(x))
         result[hit] = np.log(self.masses[below[hit]])
         result[~hit] = np.log(self._rest) + self.base._logpdf(x[~hit])
+        result[self._is_beyond(x)] = np.log(max(self.unseen, TINY))
+        return result
+
+    def _correction(
+        self,
+        x: Array,
+        points: Points,
+        slopes: Array,
+        weights: Array | None = None,
+        end: End = "middle",
+    ) -> Array:
+        base = self.base
+        if not isinstance(base, ParametricMargin):
+            return super()._correction(x, points, slopes, weights, end)
+        by_u = slopes / np.maximum(points.u * points.ubar, TINY)
+        within = base._cdf(x)
+
+        # F = (1 - sum(m)) G + the masses so far, so dF/dm is that atom's part so far, less G.
+        # A row moves m by whether it is the atom, less m.
+        atoms = self.atoms[:, None]
+        own_part = {"lower": 0, "middle": 0.5, "upper": 1}[end]
+        by_masses = (x > atoms) + own_part * (x == atoms) - within.u
+        weighted = by_u if weights is None else by_u * (weights / weights.mean())
+        result = weighted @ by_masses.T / len(x) @ ((x == atoms) - self.masses[:, None])
+
+        # Only the other rows estimate G, so each counts for more. dF/d logit(G) = rest G (1 - G).
+        if base.estimated:
+            others = ~self._find(x)[1]
+            by_base = by_u * (self._rest * within.u * within.ubar)
+            influence = np.nan_to_num(base._influence(x[others], weights_at(weights, others)))
+            result[:, others] += (
+                base._sensitivity(x, by_base, weights, end) @ influence / self._rest
+            )
         return result
 
 

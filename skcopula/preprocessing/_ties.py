@@ -41,9 +41,8 @@ def tied_share(x: Array, weights: Array | None = None) -> float:
     return 0.0 if len(ends) == n - 1 else _share(np.diff(ends, prepend=-1, append=n - 1))
 
 
-def few_atoms(x: Array, weights: Array | None) -> Array | None:
+def few_atoms(values: Array, counts: Array) -> Array | None:
     """The commonest values, if without them the column is continuous. None if it is not."""
-    values, counts = frequencies(x, weights)
     order = np.argsort(-counts, kind="stable")
     for size in range(1, _MOST_ATOMS + 1):
         rest = counts[order[size:]]
@@ -55,3 +54,18 @@ def few_atoms(x: Array, weights: Array | None) -> Array | None:
             marked = counts[heaviest] >= max(5, 0.02 * rest.sum(), 5 * np.median(rest))
             return np.sort(values[heaviest[: max(size, marked.sum())]])
     return None
+
+
+def stand_out(atoms: Array, values: Array, counts: Array) -> bool:
+    """Whether the atoms are more than the values that rounding happened to repeat most."""
+    is_atom = np.isin(values, atoms)
+    return bool(counts[is_atom].max() >= max(4, 3 * counts[~is_atom].max()))
+
+
+def heaps(values: Array, counts: Array) -> Array | None:
+    """All the values that recur, if a new row would often be none of the values seen."""
+    single = counts == 1
+    # The share of the rows that are alone estimates that chance (Good, 1953).
+    if single.sum() < max(_FEWEST_AMOUNTS, 0.05 * counts.sum()) or counts.max() < 3:
+        return None
+    return values[counts >= 3]

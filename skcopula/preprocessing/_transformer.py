@@ -9,7 +9,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._numerics.boxes import Boxes, Observations
 from .._numerics.points import Points, inside
-from .._utils.persistence import StoredEstimator
 from .._utils.tables import UNSEEN, Categories, read_like, read_table, write_rows
 from .._utils.typing import Array, Table
 from .._utils.validation import (
@@ -26,11 +25,13 @@ from ..dependence._ranks import rank
 from ._choice import ON_THE_CUBE, MarginChoice
 from ._discrete import DiscreteMargin, InflatedMargin, fit_levels
 from ._empirical import EmpiricalMargin, UniformMargin
+from ._kernel import read_bounds
 from ._level_order import order_levels
 from ._margin import Margin
+from ._scipy_pickles import StoresMargins
 
 
-class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
+class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoresMargins):
     """Map each column through its estimated distribution function, and back.
 
     Margins are learned in `fit`. New rows land strictly inside (0, 1), however extreme they are.
@@ -45,11 +46,14 @@ class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoredEstimato
         name or position:
 
         - "empirical": ranks over n + 1, joined linearly for new values.
-        - "kde": a Gaussian kernel density.
-        - a continuous SciPy distribution or its name, such as `scipy.stats.t` or "t": fitted by
-          maximum likelihood. Where the data lies inside the standard support, as positive data
-          does for "gamma", that support is kept.
-        - a frozen one, such as `scipy.stats.norm(0, 1)`: used as it is.
+        - "kde": a Gaussian kernel density. Counts and rounded measurements get smoothed
+          frequencies, on their own lattice.
+        - a SciPy distribution, continuous or discrete, or its name, such as `scipy.stats.t`,
+          `scipy.stats.Normal` or "nbinom": fitted by maximum likelihood. Where the data lies
+          inside the standard support, as positive data does for "gamma", that support is kept,
+          and a value on its end becomes an atom. A law that is far from its data warns.
+        - a frozen one or a random variable, such as `scipy.stats.norm(0, 1)` or
+          `scipy.stats.truncate(scipy.stats.Normal(), lb=0)`: used as it is.
         - "uniform": the column is already inside (0, 1).
     output_distribution : {"uniform", "normal"}, default="uniform"
         "normal" gives normal scores.
@@ -60,6 +64,10 @@ class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoredEstimato
         rows are tied. If a column is continuous but for up to three values, as an amount that is
         often zero, those become atoms beside its margin. Any other gets its relative frequencies.
         Categories and text are always discrete.
+    bounds : (low, high), list or dict, optional
+        Limits in which "kde" margins are reflected, with None for an open side. One pair serves
+        all numeric columns; a list has one for each, and a dict one for some. A training value on
+        a bound becomes an atom. Data or a SciPy law that passes its bounds raises an error.
 
     Attributes
     ----------
@@ -92,11 +100,13 @@ class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoredEstimato
         output_distribution: str = "uniform",
         bandwidth: str | float = "silverman",
         discrete: Any = "auto",
+        bounds: Any = None,
     ) -> None:
         self.margins = margins
         self.output_distribution = output_distribution
         self.bandwidth = bandwidth
         self.discrete = discrete
+        self.bounds = bounds
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -180,10 +190,13 @@ class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoredEstimato
         else:
             points = Points.of(self._onto_the_cube(columns))
         values = self._from_points(points)
-        for j, margin in self._ranked.items():
-            if isinstance(self.margins_[j], InflatedMargin):  # its other values come back exactly
-                rest = ~np.isnan(values[j]) & ~np.isin(values[j], self.margins_[j].atoms)
-                values[j, rest] = margin._ppf(points[j, rest])
+        # Amounts beside an atom went to their ranks among all the rows, and must come back exactly.
+        for j, ranked in self._ranked.items():
+            margin = self.margins_[j]
+            if isinstance(margin, InflatedMargin):
+                seen = ~np.isnan(values[j])
+                x = ranked._ppf(points[j, seen])
+                values[j, seen] = np.rint(x) if margin.whole else x
         return write_rows(values, self.categories_)
 
     def _onto_the_cube(self, columns: Array) -> Array:
@@ -237,12 +250,25 @@ class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoredEstimato
             self.margins, Mapping | Sequence | np.ndarray
         )
         laws = [self.margins] * len(names) if shared else self._laws(names, categories)
+        discrete = self._declared_discrete(names)
+        bounds = self._bounds(names)
         return [
-            MarginChoice(law, shared, discrete, self.bandwidth, label)
-            for law, discrete, label in zip(
-                laws, self._declared_discrete(names), labels_of(names), strict=True
-            )
+            MarginChoice(laws[j], shared, discrete[j], self.bandwidth, bounds[j], label)
+            for j, label in enumerate(labels_of(names))
         ]
+
+    def _bounds(self, names: list[Any]) -> list[tuple[float, float]]:
+        bounds = self.bounds
+        d = len(names)
+        if isinstance(bounds, Mapping):
+            positions = column_positions("bounds", list(bounds), names)
+            by_position = dict(zip(positions, bounds.values(), strict=True))
+            return [read_bounds(by_position.get(j)) for j in range(d)]
+        if isinstance(bounds, str) or not np.iterable(bounds) or not any(map(np.iterable, bounds)):
+            return [read_bounds(bounds)] * d
+        if len(bounds) != d:
+            raise ValueError(f"bounds has {len(bounds)} entries, but X has {d} columns.")
+        return [read_bounds(pair) for pair in bounds]
 
     def _laws(self, names: list[Any], categories: Categories) -> list[Any]:
         """From a list or a dict. A dict may leave out the columns that have levels."""

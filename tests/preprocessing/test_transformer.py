@@ -75,7 +75,7 @@ def test_parametric_margins_are_maximum_likelihood(rng):
 
 @pytest.mark.parametrize("law", ["uniform", "expon"])
 def test_an_estimated_support_leaves_room_beyond_the_data(rng, law):
-    X = rng.uniform(-3, 7, (200, 1))
+    X = getattr(stats, law).ppf(rng.uniform(0, 0.95, (200, 1)), -3, 10)
     U = MarginalTransformer(getattr(stats, law)).fit_transform(X)
     assert 0.003 < U.min() <= U.max() < 0.997
 
@@ -103,7 +103,14 @@ def test_margins_by_name_and_pandas_output(rng):
     ("arguments", "message"),
     [
         ({"margins": "gauss"}, "got 'gauss' for column 0"),
-        ({"margins": stats.poisson}, "continuous SciPy distribution"),
+        ({"margins": stats.poisson}, r"outside the support \[0, inf\] of its poisson"),
+        ({"margins": stats.skellam}, "takes whole numbers, but column 1 holds 0.2"),
+        ({"margins": stats.norm(0, -1)}, "one valid value for each parameter"),
+        ({"margins": stats.Normal(mu=[0, 1], sigma=1)}, "one valid value for each parameter"),
+        ({"bounds": (0, None)}, r"column 0, outside its bounds \[0, inf\]"),
+        ({"bounds": (1, 0)}, "bounds must be an ascending"),
+        ({"bounds": [(0, 1)]}, "bounds has 1 entries"),
+        ({"margins": "norm", "bounds": (-5, 5)}, "past its bounds"),
         ({"margins": ["kde"]}, "1 entries, but X has 2 columns"),
         ({"margins": {0: "kde"}}, "one entry for each"),
         ({"margins": "uniform"}, "column 0 runs from -1 to 2"),
