@@ -80,7 +80,8 @@ class Boxes:
     @property
     def widths(self) -> Array:
         """Each from the side of the cube on which the difference keeps its digits."""
-        lower, upper = self.lower, self.upper
+        lower = self.lower
+        upper = self.upper
         return np.maximum(np.where(lower.u < 0.5, upper.u - lower.u, lower.ubar - upper.ubar), 0)
 
     @property

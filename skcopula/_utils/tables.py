@@ -136,7 +136,8 @@ def record_labels(names: list[Any] | None, estimator: Any) -> None:
 
 def _match_labels(X: Table, estimator: Any) -> list[int]:
     """The position in X of each training column."""
-    found, wanted = list(X.columns), fitted_names(estimator)
+    found = list(X.columns)
+    wanted = fitted_names(estimator)
     if found == wanted:
         return list(range(len(found)))
     if hasattr(estimator, "_column_labels"):

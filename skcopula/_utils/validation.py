@@ -179,7 +179,8 @@ def _check_numeric(X: Table, name: str) -> None:
 
 def check_varying(columns: Array, labels: list[str]) -> None:
     """Each column has two distinct values, NaN aside."""
-    low, high = np.fmin.reduce(columns, axis=1), np.fmax.reduce(columns, axis=1)
+    low = np.fmin.reduce(columns, axis=1)
+    high = np.fmax.reduce(columns, axis=1)
     if np.isnan(low).any():
         raise ValueError(f"X has no value in {labels[np.isnan(low).argmax()]}. Drop it.")
     if (low == high).any():
@@ -192,7 +193,8 @@ def check_varying(columns: Array, labels: list[str]) -> None:
 def check_unit_interval(columns: Array, labels: list[str], closed: bool, remedy: str) -> None:
     if columns.size == 0:
         return
-    low, high = np.fmin.reduce(columns, axis=1), np.fmax.reduce(columns, axis=1)
+    low = np.fmin.reduce(columns, axis=1)
+    high = np.fmax.reduce(columns, axis=1)
     outside = (low < 0) | (high > 1) if closed else (low <= 0) | (high >= 1)
     if outside.any():
         j = outside.argmax()
@@ -241,7 +243,8 @@ def column_positions(argument: str, chosen: Any, names: list[Any]) -> list[int]:
 
 
 def _is_position(item: Any, d: int) -> bool:
-    return isinstance(item, int | np.integer) and not isinstance(item, bool) and 0 <= item < d
+    is_whole = isinstance(item, int | np.integer) and not isinstance(item, bool)
+    return is_whole and 0 <= item < d
 
 
 def check_between(name: str, value: Any, low: float, high: float) -> float:

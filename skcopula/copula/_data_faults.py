@@ -7,6 +7,7 @@ import numpy as np
 from .._utils.typing import Array
 from ..dependence._ranks import rank
 from ..exceptions import DataWarning
+from ..preprocessing import EmpiricalMargin, UniformMargin
 from ..preprocessing._ties import HEAVY_TIES, tied_share
 from ._sample import Sample
 
@@ -26,7 +27,11 @@ def _few_rows(sample: Sample) -> str | None:
 def _ties(sample: Sample) -> str | None:
     """Heavy ties that a margin takes to be continuous."""
     heavy = []
-    for j in np.flatnonzero(~sample.margins.discrete_):
+    is_auto = isinstance(sample.margins.discrete, str)
+    for j, margin in enumerate(sample.margins.margins_):
+        # Under "auto", only a law that the user named can have been kept despite ties.
+        if margin._has_atoms or (is_auto and isinstance(margin, EmpiricalMargin | UniformMargin)):
+            continue
         x = sample.columns[j]
         x = x if sample.boxes is None else x[~np.isnan(x)]
         if tied_share(x) > HEAVY_TIES:

@@ -65,7 +65,8 @@ class PairedRows:
         if (i, j) in self._rows:
             return self._rows[i, j]
         rows = np.flatnonzero(self.seen[i] & self.seen[j])
-        first, second = self._codes[i], self._codes[j]
+        first = self._codes[i]
+        second = self._codes[j]
         if max(first.max(), second.max()) > 0.8 * self.boxes.n:  # hardly any row can repeat
             distinct = inverse = np.arange(len(rows))
         else:
@@ -102,7 +103,8 @@ def _with_continuity_correction(pair: RowsOfPair) -> tuple[Boxes, Array]:
     Two flags that never occur together are the usual case. Their likelihood would rise all the
     way to perfect dependence, under which a new row in the empty cell is impossible.
     """
-    boxes, weights = pair.boxes, pair.weights
+    boxes = pair.boxes
+    weights = pair.weights
     if boxes.n < 2:
         return boxes, weights
     first, second = boxes.lower.u + boxes.upper.u

@@ -288,7 +288,8 @@ class Copula(Immutable, ABC):
             corner = Points.of(np.full((2, 1), level)).complement()
             return min(1.0, pair._orthant(corner, flip)[0] / (1 - level))
 
-        lower, upper = np.zeros(2, dtype=bool), np.ones(2, dtype=bool)
+        lower = np.zeros(2, dtype=bool)
+        upper = np.ones(2, dtype=bool)
         return (
             self._pairwise(lambda pair: measure(pair, lower)),
             self._pairwise(lambda pair: measure(pair, upper)),

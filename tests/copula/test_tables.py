@@ -317,6 +317,8 @@ def test_other_methods_say_what_they_cannot_take():
         model.fit(numbers, sample_weight=np.linspace(1, 2, len(numbers)))
     with pytest.warns(DataWarning, match="ties in column 'claim'.*'itau' cannot allow"):
         model.fit(numbers)
+    with pytest.warns(DataWarning, match="height,claim: X has heavy ties"):
+        VineCopula(model).fit(numbers)
 
 
 def test_columns_that_never_meet():

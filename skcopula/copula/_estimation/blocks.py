@@ -190,7 +190,7 @@ class Unstructured(Scalar):
 
     def of_pair(self, i: int, j: int) -> list[int]:
         position = j * (j - 1) // 2 + i
-        return [np.count_nonzero(self.is_free[:position])] if self.is_free[position] else []
+        return [int(self.is_free[:position].sum())] if self.is_free[position] else []
 
     def pair_value(self, x: Array, i: int, j: int) -> float:
         return float(self.free(x)[0] if x.size else self.held[j * (j - 1) // 2 + i])

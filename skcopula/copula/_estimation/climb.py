@@ -7,8 +7,9 @@ import numpy as np
 from ..._fitting.newton import Objective, Peak, invert, newton
 from ..._utils.typing import Array
 
-# A step this short leaves an error of about its square, so it needs no check.
-_LAST_STEP = 4e-3
+# A step leaves an error of about its square. It is the last if that is so small a share of the
+# standard error.
+_LEFT = 0.005
 # On twice the gain in log-likelihood that is left, which makes it 0.003 standard errors.
 _TOLERANCE = 1e-5
 
@@ -31,12 +32,14 @@ def climb(objective: Objective, x: Array, bounds: Array, max_iter: int) -> Peak:
         ahead = np.clip(x + step / max(1, np.abs(step).max()), low, high)
         if x.size > 1 and ((ahead == low) | (ahead == high)).any():
             break
-        if np.abs(ahead - x).max() < _LAST_STEP:
+        errors = np.minimum((-np.diag(hessian)) ** -0.5, 0.1)
+        if ((ahead - x) ** 2 < _LEFT * errors).all():
             return Peak(ahead, value, hessian, n_iter, True)
         candidate, derivatives = objective(ahead)
         if not candidate >= value:
             break
-        x, value = ahead, candidate
+        x = ahead
+        value = candidate
     peak = newton(objective, x, bounds, np.ones(x.size), max_iter - n_iter, _TOLERANCE)
     return replace(peak, n_iter=n_iter + peak.n_iter)
 

@@ -38,7 +38,8 @@ def _root_density_gap(u: Array) -> Gap:
     """
     n = u.shape[1]
     z = Points.of(rank(u, divisor=n + 1)).normal_scores()
-    corr, width = np.clip(np.corrcoef(z)[0, 1], -0.9999, 0.9999), max(1.2 * n ** (-1 / 6), 0.2)
+    corr = np.clip(np.corrcoef(z)[0, 1], -0.9999, 0.9999)
+    width = max(1.2 * n ** (-1 / 6), 0.2)
     root = np.array([[1, 1], [1, -1]]) * np.sqrt([(1 + corr) / 2, (1 - corr) / 2])
 
     def kernel(x: Array) -> Array:
@@ -47,7 +48,8 @@ def _root_density_gap(u: Array) -> Gap:
     white = np.linalg.solve(root, z)
     observed: Any = sum(kernel(white[0, p]) @ kernel(white[1, p]).T for p in chunks(n, _CELLS))
     scores = root @ np.reshape(np.meshgrid(_SCORES, _SCORES, indexing="ij"), (2, -1))
-    points, smooth = Points.from_normal(scores), kernel(_SCORES)
+    points = Points.from_normal(scores)
+    smooth = kernel(_SCORES)
 
     def gap(pair: Copula) -> Array:
         density = np.exp(pair._apply(pair._logpdf, points) - (scores**2).sum(axis=0) / 2)
@@ -105,7 +107,8 @@ def solve_least_squares(
 
 def _minimax(residuals: Callable[[Array], Array], x: Array, bounds: Array) -> tuple[Array, bool]:
     """Minimise a ceiling on the residuals, adding the largest as constraints until none is over."""
-    unit, watched = np.abs(residuals(x)).max(), np.empty(0, dtype=int)
+    unit = np.abs(residuals(x)).max()
+    watched = np.empty(0, dtype=int)
     for _ in range(30):
         sizes = np.abs(residuals(x)) / unit
         watched = np.union1d(watched, np.argsort(sizes)[-100 * len(x) :])
@@ -123,7 +126,8 @@ def _minimax(residuals: Callable[[Array], Array], x: Array, bounds: Array) -> tu
             constraints={"type": "ineq", "fun": slack},
             options={"eps": 1e-6},
         )
-        moved, x = np.abs(found.x[:-1] - x).max(), found.x[:-1]
+        moved = np.abs(found.x[:-1] - x).max()
+        x = found.x[:-1]
         if moved < 0.19 and np.abs(residuals(x)).max() / unit < found.x[-1] + 1e-4:
             return x, True
     return x, False

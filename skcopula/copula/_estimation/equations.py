@@ -29,7 +29,8 @@ class Equations:
 
     def rows(self, x: Array, points: Points) -> Array:
         values = np.asarray(self.function(points.u.T.copy(), self.model.copula(x).params), float)
-        if values.shape not in ((points.n, x.size), (points.n,) * (x.size == 1)):
+        is_single_column = x.size == 1 and values.shape == (points.n,)
+        if values.shape != (points.n, x.size) and not is_single_column:
             raise ValueError(
                 f"estimating_function must give an array of shape {(points.n, x.size)}: a column "
                 f"for each free parameter. Got {values.shape}."
@@ -52,7 +53,9 @@ class Equations:
         return finish(self.model, x, features, n_iter, bool(solved))
 
     def influence(self, x: Array, sample: Sample, flip: Array) -> Array:
-        points, model = sample.points.reflect(flip), self.model
+        points = sample.points.reflect(flip)
+        model = self.model
         rows = corrected(lambda p: self.rows(x, p.reflect(flip)), sample, range(model.dim))
-        steps, regular = central_steps(model, x), model.interior(x)
+        steps = central_steps(model, x)
+        regular = model.interior(x)
         return influence(lambda at: self.rows(at, points).mean(axis=1), rows, x, steps, regular)

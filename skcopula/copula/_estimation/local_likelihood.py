@@ -51,7 +51,8 @@ class BinnedRows:
 
 
 def _gaussian_density(corr: float) -> Array:
-    x, y = _SCORES[:, None], _SCORES
+    x = _SCORES[:, None]
+    y = _SCORES
     logs = corr * (2 * x * y - corr * (x * x + y * y)) / (2 * (1 - corr**2))
     return with_uniform_margins(np.exp(logs)[None] + 1e-6, 1e-2)
 

@@ -105,7 +105,7 @@ class PairwiseLikelihood:
     @classmethod
     def of(cls, model: Model, sample: Sample, flip: Array) -> "PairwiseLikelihood":
         """With bounds under which every box keeps some probability."""
-        if model.dim == 2:
+        if model.dim == 2 and "corr" not in model.blocks:  # a matrix leaves the support whole
             corners = sample.paired.rows(0, 1).boxes.reflect(flip).upper.off_boundary()
             model = model.narrowed(model.family._features(corners)) if corners.n else model
         return cls(model, sample, flip)

@@ -21,7 +21,7 @@ def empty_like(X: Table) -> Any:
 
 def number_types(X: Table, columns: Array) -> list[str]:
     """Whether each column's numbers are "bool", "int" or "float", which objects hide."""
-    cells = getattr(X, "iat", X) if hasattr(X, "columns") else np.asarray(X, dtype=object)
+    cells: Any = getattr(X, "iat", X) if hasattr(X, "columns") else np.asarray(X, dtype=object)
     kinds = []
     for j, x in enumerate(columns):
         value = cells[int(np.argmin(np.isnan(x))), j]

@@ -139,7 +139,8 @@ class CopulaSynthesizer(StoredEstimator):
 
         frame = {}
         for j in self._modelled:
-            x, levels = table.columns[j], table.categories[j]
+            x = table.columns[j]
+            levels = table.categories[j]
             if levels is not None:
                 codes = np.nan_to_num(x, nan=-1).astype(np.intp)
                 x = pd.Categorical.from_codes(codes, levels, ordered=j not in table.unordered)

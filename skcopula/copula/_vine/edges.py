@@ -117,11 +117,11 @@ def _fit(estimator: Any, sample: Sample) -> tuple[float, list[Warning]]:
     """The log-likelihood, and the fit's warnings. Faults of the data were reported for X."""
     if sample.boxes is None:
         check_varying(sample.columns, sample.labels)
-    with collect_warnings() as notes:
+    with collect_warnings() as raised:
         if is_ours(estimator):
-            notes += estimator._fit_sample(sample)
+            notes = estimator._fit_sample(sample)
         else:
-            plain, _ = sample.as_points(repr(estimator))
+            plain, notes = sample.as_points(type(estimator).__name__)
             estimator.fit(plain.columns.T)
     if not hasattr(estimator, "copula_"):
         raise ValueError(f"A fitted pair must have copula_, but {estimator!r} has none.")
@@ -131,7 +131,7 @@ def _fit(estimator: Any, sample: Sample) -> tuple[float, list[Warning]]:
         loglik = log_density(estimator, sample.points[0], sample.points[1]).sum()
     else:
         loglik = estimator.copula_._log_boxes(sample.boxes).sum()
-    return float(loglik), [note for note in notes if isinstance(note, ConvergenceWarning)]
+    return float(loglik), notes + [note for note in raised if isinstance(note, ConvergenceWarning)]
 
 
 @quiet

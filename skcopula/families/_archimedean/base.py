@@ -101,7 +101,8 @@ class Archimedean(ParametricFamily):
         # Near 0 the difference cancels. Simpson's rule on the hazard keeps 1 - cdf accurate.
         near = np.flatnonzero(result > -1e-4)
         if near.size:
-            given, s = given[near], s[near]
+            given = given[near]
+            s = s[near]
             start, middle, end = (
                 np.exp(s + self._log_hazard(k, at))
                 for at in (given, np.logaddexp(given, s - np.log(2)), total[near])
@@ -130,7 +131,8 @@ class Archimedean(ParametricFamily):
         if self._tau() < 0:
             return super()._rho()
         # Positive dependence bends the cdf along the diagonal only, so integrate up to it.
-        (u, t), (ubar, tbar) = SQUARE_NODES.u, SQUARE_NODES.ubar
+        u, t = SQUARE_NODES.u
+        ubar, tbar = SQUARE_NODES.ubar
         below = Points(np.array([u, u * t]), np.array([ubar, ubar + u * tbar]))
         return float(24 * (SQUARE_WEIGHTS * u * (self._cdf(below) - u * u * t)).sum())
 

@@ -96,7 +96,8 @@ class EllipticalChain:
         return result
 
     def advance(self, levels: Points) -> Callable[[], Points]:
-        j, center = self.next, self.center
+        j = self.next
+        center = self.center
         e = self.spread * self.copula._to_latent(levels[None], j).reshape(center.shape)
         self.shocks[:, j - self.first] = e = np.clip(e, -1e150, 1e150)
         self.spread = self.copula._spread(self.spread, e)

@@ -57,7 +57,8 @@ class _Cdfs:
         self.known = first.u * second.u  # which is the cdf on the boundary
         inner = np.flatnonzero((self.known > 0) & (first.ubar * second.ubar > 0))
         # Sorting by one number is quick. Points that it fails to bring together merely repeat.
-        u, v = first.u[inner], second.u[inner]
+        u = first.u[inner]
+        v = second.u[inner]
         order = np.argsort(u + np.pi * v)
         starts = (np.diff(u[order], prepend=-1) != 0) | (np.diff(v[order], prepend=-1) != 0)
         distinct = order[starts]
@@ -121,7 +122,8 @@ class _Rectangles:
     """Rows that are intervals in both variables: the cdf, differenced over the four corners."""
 
     def __init__(self, boxes: Boxes) -> None:
-        lower, upper = boxes.lower, boxes.upper
+        lower = boxes.lower
+        upper = boxes.upper
         firsts = Points.join([upper[0], upper[0], lower[0], lower[0]])
         self.corners = _Cdfs(firsts, Points.join([upper[1], lower[1], upper[1], lower[1]]))
         self.boxes = boxes

@@ -35,8 +35,12 @@ def student_corners(points: Points, corr: float, df: float) -> Array:
     x, y = np.copysign(np.sqrt(np.expm1(compressed**2)), compressed)  # quantiles over sqrt(df)
     apart, together = (x - y, x + y) if corr >= 0 else (x + y, x - y)
     start = np.arctanh(abs(corr))
-    s = start + _STEPS
-    rule = np.array([1 + np.exp(2 * s), 1 + np.exp(-2 * s), 2 * _WIDTHS / np.pi / np.cosh(s)]) / 4
+    used = (df + 1) * (_STEPS - 3) < 25  # from a step of 3, the integrand falls at the rate df + 1
+    s = start + _STEPS[used]
+    rule = (
+        np.array([1 + np.exp(2 * s), 1 + np.exp(-2 * s), 2 * _WIDTHS[used] / np.pi / np.cosh(s)])
+        / 4
+    )
     distance = student_corner.integral(np.array([apart, together]) ** 2, df, rule)
     u, v = points.u
     lowest = np.maximum(u - points.ubar[1], 0)

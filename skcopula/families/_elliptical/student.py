@@ -88,7 +88,8 @@ class StudentT(Elliptical):
         return super()._log_norm + np.log(steps / steps[0]).sum()
 
     def _terms(self, features: _Quantiles) -> tuple[Array, Array, Derivatives]:
-        df, d = self.df, self.dim
+        df = self.df
+        d = self.dim
         log_density, by_df, b = elliptical.student(features.at(df), df, self._whiten)
         by_df += (digamma((df + d) / 2) + (d - 1) * digamma(df / 2) - d * digamma((df + 1) / 2)) / 2
         return log_density, b, {"df": by_df[None]}
@@ -157,10 +158,13 @@ def _rho_curve(df: float) -> Chebyshev:
         return Points(betaincinv(a, b, NODES.u), betaincinv(b, a, NODES.ubar)).off_boundary()
 
     shape = min(df, 1e9) / 2
-    first, split = beta_nodes(shape, 2 * shape)[:, None], beta_nodes(shape, shape)
-    second, third = first.ubar * split.u, first.ubar * split.ubar
+    first = beta_nodes(shape, 2 * shape)[:, None]
+    split = beta_nodes(shape, shape)
+    second = first.ubar * split.u
+    third = first.ubar * split.ubar
     k = np.sqrt(second / (first.u + second) * (third / (first.u + third))).ravel()
-    k, weights = k[SQUARE_WEIGHTS > 1e-16], SQUARE_WEIGHTS[SQUARE_WEIGHTS > 1e-16]
+    k = k[SQUARE_WEIGHTS > 1e-16]
+    weights = SQUARE_WEIGHTS[SQUARE_WEIGHTS > 1e-16]
 
     def rho(x: Array) -> Array:
         return 6 / np.pi * (np.arcsin(np.outer(np.cos(x**2), k)) * weights).sum(axis=1)

@@ -149,7 +149,8 @@ class Interpolated(Copula):
         totals = heights @ self._hats.totals.T
         cell = (totals[:, 1:-1] <= tail[:, None]).sum(axis=1)
         rows = np.arange(points.n)
-        left, right = heights[rows, cell], heights[rows, cell + 1]
+        left = heights[rows, cell]
+        right = heights[rows, cell + 1]
         rest = tail - totals[rows, cell]
         # Within a cell the cdf is quadratic: rest = left x + (right - left) x^2 / (2 step).
         root = np.sqrt(np.maximum(left**2 + 2 * (right - left) * rest / self._hats.steps[cell], 0))
