@@ -96,7 +96,7 @@ def synthetic():
             print(f"copula={copula}: AUC {auc:.3f}, fitted in {seconds:.1f} s")
 
 
-def coverage(samples=400, n=1000):
+def coverage(samples=500, n=1000):
     """Bias in standard deviations of the estimate, and the share of 95% intervals that cover."""
     truths = {
         "gaussian": f.Gaussian(0.5),

@@ -36,9 +36,8 @@ def maximum_likelihood(
         if block.is_free.all():
             check_full_rank(start["corr"], points.n, labels)
         start["corr"] = block.repair(start["corr"])
-    vectors = [p.name for p in model.family._parameters(model.dim) if p.per_variable]
-    if vectors and start:
-        start = _feasible(model, start, vectors)
+    if model.vectors and start:
+        start = _feasible(model, start, model.vectors)
     search = model.for_search(start)
 
     def objective(x: Array) -> tuple[float, Array]:
@@ -115,8 +114,11 @@ def trouble(model: Model, estimate: CopulaFit, points: Points, max_iter: int) ->
         message = f"The {family} fit did not converge in {estimate.n_iter} iterations. {remedy}"
         found.append(ConvergenceWarning(message))
     x = model.locate(params)
+    interior = model.interior(x)
+    if interior.all():
+        return found
     for (name, block, part), (_, _, clear) in zip(
-        model.split(x), model.split(model.interior(x)), strict=True
+        model.split(x), model.split(interior), strict=True
     ):
         if not clear.all():
             value = block.free(part)[~clear][0]

@@ -18,6 +18,7 @@ from ...families import ParametricFamily
 from ...families._elliptical.base import read_correlations
 from ...families._parametric import Derivatives
 from .blocks import Autoregressive, Common, Exchangeable, Factor, Scalar, Unstructured, Vector
+from functools import cached_property
 
 STRUCTURES = ("unstructured", "exchangeable", "ar1")
 
@@ -126,11 +127,16 @@ class Model:
             )
         return replace(self, blocks={**self.blocks, "corr": block}, searching=True)
 
-    @property
+    @cached_property
+    def vectors(self) -> list[str]:
+        """The parameters that have a value for each variable."""
+        return [p.name for p in self.family._parameters(self.dim) if p.per_variable]
+
+    @cached_property
     def size(self) -> int:
         return sum(block.size for block in self.blocks.values())
 
-    @property
+    @cached_property
     def bounds(self) -> Array:
         return np.vstack([np.empty((0, 2)), *(block.bounds for block in self.blocks.values())])
 
@@ -153,9 +159,11 @@ class Model:
 
     def pull_back(self, x: Array, derivatives: Derivatives) -> Array:
         derivatives = {name: rows.reshape(len(rows), -1) for name, rows in derivatives.items()}
-        if self.searching:
+        if self.searching and self.vectors:  # without any, the search moves the matrix itself
             derivatives = self.family._pull_to_search(self.values(x), derivatives)
         parts = [block.pull_back(part, derivatives[name]) for name, block, part in self.split(x)]
+        if len(parts) == 1:
+            return parts[0]
         return np.concatenate(parts) if parts else np.empty((0, 1))
 
     @quiet
