@@ -22,12 +22,18 @@ from ._observed import Observed
 from ._parametric import ParametricMargin
 from ._scipy_laws import given_law, is_discrete, name_of, resolve
 from ._scipy_pickles import rebuilt
-from ._ties import HEAVY_TIES, few_atoms, frequencies, heaps, stand_out, tied_share
+from ._ties import (
+    FEW_LEVELS,
+    HEAVY_TIES,
+    few_atoms,
+    frequencies,
+    heaps,
+    peaks,
+    stand_out,
+    tied_share,
+)
 
 ON_THE_CUBE = 'margins="uniform" is for data on the unit cube; otherwise use margins="empirical".'
-
-# With more ties than ten equally common levels have, a column is no rounded continuous variable.
-_FEW_LEVELS = 0.1
 
 # A fitted cdf may stray this far from the data's, beside the sampling error of 1 / sqrt(n).
 _FAR_FROM_DATA = 0.1
@@ -101,7 +107,8 @@ class MarginChoice:
         if largest in atoms:
             high = largest - half
         if whole:
-            low, high = np.ceil(low) - 0.5, np.floor(high) + 0.5
+            low = np.ceil(low) - 0.5
+            high = np.floor(high) + 0.5
         data = Observed.of(*_without(atoms, x, weights))
         if data.values.size == 0 or np.ptp(data.values) == 0:
             return fit_levels(x, weights)
@@ -122,9 +129,11 @@ class MarginChoice:
         if (given is None or self.discrete) and self._has_ties(x, weights):
             values, counts = frequencies(x, weights)
             found = few_atoms(values, counts)
+            if found is None:
+                found = peaks(values, counts)
             if found is not None:
                 atoms = found
-            elif self.discrete or (self.shared and tied_share(x, weights) > _FEW_LEVELS):
+            elif self.discrete or (self.shared and tied_share(x, weights) > FEW_LEVELS):
                 # A law that the user named stands, unless it was plainly meant for other columns.
                 return fit_levels(x, weights)
         if given is not None:

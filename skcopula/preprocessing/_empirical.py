@@ -52,7 +52,8 @@ class EmpiricalMargin(Margin):
         return np.column_stack([middle - half, middle + half]) / (totals[-1] + 1)
 
     def _weighted_cdf(self, x: Array) -> Array:
-        values, spans = self.values, self._spans
+        values = self.values
+        spans = self._spans
         u = np.interp(x, np.repeat(values, 2), spans.ravel())
         nearest = np.minimum(np.searchsorted(values, x), len(values) - 1)
         u = np.where(values[nearest] == x, spans[nearest].mean(axis=1), u)
@@ -66,10 +67,12 @@ class EmpiricalMargin(Margin):
         n = len(values)
         order = tie_groups(x[None])[0][0]  # searches are far quicker in ascending order
         x = x[order]
-        below, upto = np.searchsorted(values, x), np.searchsorted(values, x, side="right")
+        below = np.searchsorted(values, x)
+        upto = np.searchsorted(values, x, side="right")
         position = (below + 1 + upto) / 2
         between = np.flatnonzero((below == upto) & (below > 0) & (below < n))
-        left, right = values[below[between] - 1], values[below[between]]
+        left = values[below[between] - 1]
+        right = values[below[between]]
         position[between] += (x[between] - left) / (right - left) - 0.5
         u = np.empty_like(x)
         u[order] = position / (n + 1)
@@ -84,7 +87,8 @@ class EmpiricalMargin(Margin):
         nearest = np.rint(position)
         position = np.where(np.abs(position - nearest) < 1e-15 * n, nearest, position)
         index = position.astype(np.intp)
-        left, right = self.values[index], self.values[np.minimum(index + 1, n - 1)]
+        left = self.values[index]
+        right = self.values[np.minimum(index + 1, n - 1)]
         return left + (position - index) * (right - left)
 
     def _logpdf(self, x: Array) -> Array:

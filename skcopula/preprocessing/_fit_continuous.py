@@ -76,7 +76,7 @@ def _best_fit(law: Any, data: Observed, held: dict[str, float]) -> _Fit | None:
         return _finish(margin, data)
     fit = _finish(_scipy_start(law, data, held, estimated), data)
     if fit is not None and fit.converged:
-        is_close = data.distance(fit.margin) < 0.02 + 0.8 / np.sqrt(data.size)
+        is_close = data.distance(fit.margin) < 0.05 + 0.8 / np.sqrt(data.size)
         if is_close or not shape_names(law):
             return fit
 
@@ -147,9 +147,9 @@ def _finish(start: ParametricMargin | None, data: Observed) -> _Fit | None:
         start = fit.margin
 
     # The support ends on an observation, whose probability would be exactly 0 or 1, and whose
-    # density may be infinite. Step back from it, and fit the shapes again.
+    # density may be infinite. Step back from it, and fit the shapes again unless at a limit.
     margin: ParametricMargin | None = _with_room(start, data)
-    if shape_names(start._law) or data.weights is not None:
+    if (shape_names(start._law) or data.weights is not None) and not _cliffs(start, data).any():
         margin = _simplex(margin, data.thinned())
     if margin is None or not np.isfinite(loglik := _loglik(margin, data)):
         return None
@@ -158,6 +158,8 @@ def _finish(start: ParametricMargin | None, data: Observed) -> _Fit | None:
 
 def _ends_on_data(margin: ParametricMargin, data: Observed) -> bool:
     """Whether the least change in a parameter would leave an observation outside the support."""
+    if _cliffs(margin, data).any():
+        return True
     if not np.isfinite(margin._call("support")).any():
         return False
     smallest, largest = data.ends
@@ -166,9 +168,21 @@ def _ends_on_data(margin: ParametricMargin, data: Observed) -> bool:
     return any(low >= smallest or high <= largest for low, high in supports)
 
 
+def _cliffs(margin: ParametricMargin, data: Observed) -> Array:
+    """For the first and the last value, whether an open tail stops dead there.
+
+    That is how a skew normal law turns into a half-normal one, as its shape runs to infinity.
+    """
+    if "loc" not in margin.estimated or not shape_names(margin._law):
+        return np.zeros(2, dtype=bool)
+    steps = 1e-3 * margin._unit("loc") * np.array([-1, 1])
+    drops = margin._logpdf(data.ends) - margin._logpdf(data.ends + steps)
+    return np.isinf(margin._call("support")) & (drops > 10)
+
+
 def _with_room(margin: ParametricMargin, data: Observed) -> ParametricMargin:
     """Shift and stretch the support, where it does not reach beyond the data."""
-    low, high = margin._call("support")
+    low, high = np.where(_cliffs(margin, data), data.ends, margin._call("support"))
     smallest, largest = data.ends
     room = (largest - smallest) / data.size
     new_low = smallest - room if smallest - low < 1e-3 * room else low

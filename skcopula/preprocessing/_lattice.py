@@ -35,9 +35,12 @@ def find_lattice(values: Array) -> tuple[Array, Array] | None:
                 return cells, offsets // step
 
     # Otherwise the step is the least gap, as in standardised counts.
-    steps = np.rint(span / np.diff(values).min())
+    least_gap = np.diff(values).min()
+    if span / _MOST_CELLS >= least_gap:
+        return None
+    steps = np.rint(span / least_gap)
     positions = (values - values[0]) / span * steps
-    if steps >= _MOST_CELLS or np.abs(positions - np.rint(positions)).max() > 1e-4:
+    if np.abs(positions - np.rint(positions)).max() > 1e-4:
         return None
     index = np.rint(positions).astype(np.intp)
     cells = np.linspace(values[0], values[-1], int(steps) + 1)

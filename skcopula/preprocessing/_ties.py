@@ -8,6 +8,9 @@ from .._utils.weights import are_counts
 # The share of a column's pairs of rows that may be tied before it counts as discrete.
 HEAVY_TIES = 0.01
 
+# With more ties than ten equally common levels have, a column is no rounded continuous variable.
+FEW_LEVELS = 0.1
+
 _MOST_ATOMS = 3  # such as zero, a deductible and a limit
 _FEWEST_AMOUNTS = 10
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fall in step with no period in the data
@@ -53,6 +56,16 @@ def few_atoms(values: Array, counts: Array) -> Array | None:
             heaviest = order[:_MOST_ATOMS]
             marked = counts[heaviest] >= max(5, 0.02 * rest.sum(), 5 * np.median(rest))
             return np.sort(values[heaviest[: max(size, marked.sum())]])
+    return None
+
+
+def peaks(values: Array, counts: Array) -> Array | None:
+    """Up to three values that tower over a column which is otherwise only rounded, or None."""
+    order = np.argsort(-counts, kind="stable")
+    for size in range(min(_MOST_ATOMS, len(values) - _FEWEST_AMOUNTS), 0, -1):
+        rest = counts[order[size:]]
+        if counts[order[size - 1]] >= max(4, 2 * rest[0]) and _share(rest) <= FEW_LEVELS:
+            return np.sort(values[order[:size]])
     return None
 
 

@@ -56,6 +56,17 @@ def test_one_zero_becomes_an_atom(law):
     assert margin.ppf([0, 1e-9, 0.003]).tolist() == [0, 0, 0]
 
 
+def test_a_skew_normal_law_at_its_limit_leaves_room(rng):
+    x = 50 + rng.exponential(size=100)
+    assert 0.001 < fitted("skewnorm", x).cdf(x.min()) < 0.1
+
+
+def test_rounded_amounts_keep_their_law_beside_their_zeros(rng):
+    x = np.ceil(rng.gamma(3, 5, 500)) * (rng.random(500) < 0.5)
+    margin = MarginalTransformer("gamma").fit(x[:, None]).margins_[0]
+    assert margin.base.params["a"] == pytest.approx(3, rel=0.25)
+
+
 def test_beta_on_and_off_the_unit_interval(rng):
     shares = fitted("beta", np.r_[0, 1, 1, rng.beta(2, 3, 200)])
     assert shares.atoms.tolist() == [0, 1]
