@@ -14,7 +14,6 @@ CORR = np.array([[1, 0.3, 0.8], [0.3, 1, -0.2], [0.8, -0.2, 1]])
 VINE = f.Vine([(0, 1, (), f.Clayton(2)), (1, 2, (), f.Gumbel(2)), (0, 2, (1,), f.Frank(-3))])
 
 
-@pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")
 @parametrize_with_checks([c.CopulaRegressor(), c.CopulaClassifier(), c.CopulaImputer()])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
@@ -95,8 +94,6 @@ def test_classes_that_differ_only_in_dependence():
     U = np.array([[0.2, 0.3], [0.3, 0.8], [0.5, 0.5]])
     expected = 1 / (1 + laws[1].pdf(U) / (3 * laws[0].pdf(U)))
     assert_allclose(model.predict_proba(stats.norm.ppf(U))[:, 0], expected, atol=0.04)
-    with pytest.raises(ValueError, match="class 1, of 9 rows: X is constant in column 0"):
-        model.fit(np.vstack([X[:9], X[:9] * [0, 1]]), np.repeat([0, 1], 9))
 
 
 @pytest.mark.parametrize("strategy", ["mean", "median", "sample"])
@@ -116,5 +113,6 @@ def test_imputation(strategy, rng):
 
 def test_fewer_rows_than_features(rng):
     X = rng.normal(size=(20, 30)) + rng.normal(size=(20, 1))
-    with pytest.warns(DataWarning, match="shrunk"):
-        assert c.CopulaRegressor().fit(X[:, 1:], X[:, 0]).score(X[:, 1:], X[:, 0]) > 0.5
+    model = c.CopulaRegressor().fit(X[:, 1:], X[:, 0])
+    assert model.estimator_.method == "shrinkage"
+    assert model.score(X[:, 1:], X[:, 0]) > 0.5

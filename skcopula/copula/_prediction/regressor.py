@@ -1,70 +1,83 @@
 """Regression through the copula of the features and the target."""
 
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import softmax
 from sklearn.base import RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
+from ..._numerics.boxes import Boxes, Observations
 from ..._numerics.points import Points
 from ..._utils.chunks import chunks
-from ..._utils.persistence import StoredEstimator
+from ..._utils.tables import CodedTable, read_like, read_table
+from ..._utils.threads import serial_blas
 from ..._utils.typing import Array, Table
-from ..._utils.validation import column_names, read_columns, read_target
-from ...dependence._correlation import pearson_matrix
-from ...dependence._ranks import rank
-from ...exceptions import DataWarning
+from ..._utils.validation import read_target
+from ..._utils.warning_capture import warn_all
+from ..._utils.weights import read_weights
+from ...families import Gaussian
 from ...preprocessing import MarginalTransformer
+from ...preprocessing._discrete import fit_levels
+from ...preprocessing._level_order import order_levels
+from ...preprocessing._ties import HEAVY_TIES, tied_share
 from .._base import CopulaEstimator
 from .._parametric import ParametricCopula
 from .._sample import Sample
+from .conditional_laws import NODES, NORMAL_SHAPE, CellLaw, GridLaw, ScoreLaw, fit_shape
+from .latent import ScoreBoxes, conditional_scores, fit_correlation
+from .training import (
+    TablePredictor,
+    folds,
+    gaussian_for_points,
+    margins_of,
+    read_discrete,
+    take_columns,
+    varying,
+    with_weight,
+)
 
-_NODES = 128
-
-
-def default_copula(columns: Array) -> tuple[ParametricCopula, list[Warning]]:
-    """A Gaussian copula, shrunk if its correlation matrix would be singular."""
-    d, n = columns.shape
-    if n > 2 * d and np.ptp(columns, axis=1).all():
-        scores = Points.of(rank(columns, divisor=n + 1)).normal_scores()
-        if np.linalg.eigvalsh(pearson_matrix(scores))[0] > 1e-8:
-            return ParametricCopula(), []
-    message = "There are few rows, or perfectly dependent columns, so correlations are shrunk."
-    return ParametricCopula(method="shrinkage"), [DataWarning(message)]
-
-
-def fit_quietly(estimator: CopulaEstimator, columns: Array, names: list[Any]) -> list[Warning]:
-    """Without the warnings on ties and row order, which matter little to a prediction."""
-    margins = estimator.margins
-    margins = (
-        clone(margins) if isinstance(margins, MarginalTransformer) else MarginalTransformer(margins)
-    )
-    margins.discrete = False
-    margins.n_features_in_ = len(columns)
-    return estimator._fit_sample(Sample.learn(np.ascontiguousarray(columns), margins, names))
+_ENOUGH_HELD_OUT = 1000  # rows, which know the coverage of an interval to 1%
+_ROWS_PER_COLUMN = 100  # with more, residuals in the sample are within 1% of those outside it
 
 
-class CopulaRegressor(RegressorMixin, StoredEstimator):
+class CopulaRegressor(RegressorMixin, TablePredictor):
     """Predict the mean and quantiles of y from its copula with the features.
 
     Predictions do not change under increasing transforms of a feature. With empirical margins they
-    stay within the range of the training targets.
+    stay within the range of the training targets. y may be a count, a flag or an amount that is
+    often zero.
+
+    X may hold counts, flags, categories, text labels and NaN. Unordered levels are ordered by their
+    association with y. A missing value, or a level that the training rows lacked, is integrated
+    out. That is valid if values are missing completely at random. A constant feature is ignored.
 
     Parameters
     ----------
     copula : copula estimator, optional
-        Fitted to the columns of X and then y. By default a Gaussian `ParametricCopula`, with
-        shrinkage where the rows do not determine it.
+        Fitted to the varying columns of X and then y. By default a Gaussian `ParametricCopula`,
+        with shrinkage where the rows do not determine it. On a table with discrete columns or gaps
+        the default is fitted by the EM algorithm, with a prior worth a quarter of an independent
+        row for each column. The residuals of y's normal score then get the law that they have on
+        held-out folds, so that intervals keep their coverage where the copula is wrong.
+    discrete : "auto", list of labels or False, default="auto"
+        The numeric features whose ties are real: see `MarginalTransformer`. Unless it is False, y
+        is discrete if it has heavy ties.
 
     Attributes
     ----------
-    estimator_ : copula estimator
+    estimator_ : copula estimator or None
+        Of the features in `support_` and y. None if no feature varies.
+    support_ : ndarray of bool of shape (d,)
+        The features that vary.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X has string column names.
+
+    See Also
+    --------
+    CopulaClassifier : For a target that is a class.
 
     Examples
     --------
@@ -75,74 +88,219 @@ class CopulaRegressor(RegressorMixin, StoredEstimator):
     array([[ 90., 210., 300.]])
     """
 
-    def __init__(self, copula: Any = None) -> None:
+    def __init__(self, copula: Any = None, *, discrete: Any = "auto") -> None:
         self.copula = copula
+        self.discrete = discrete
 
-    def fit(self, X: Table, y: Any) -> Self:
-        """Learn the joint law of X and y."""
-        self.__dict__.pop("estimator_", None)
-        features = read_columns(X, self, min_rows=2)
-        columns = np.vstack([features, read_target(y, self, features.shape[1])])
-        if not np.ptp(columns[-1]):
-            raise ValueError("The target y is constant, so there is nothing to predict.")
+    def _fitted_attribute(self) -> str:
+        return "estimator_"
+
+    def _migrate(self, state: dict[str, Any], stored: int) -> dict[str, Any]:
+        if "estimator_" in state:
+            support = np.ones(state["n_features_in_"], dtype=bool)
+            state.update(support_=support, _margins=state["estimator_"].margins_, _shape=None)
+        return super()._migrate(state, stored)
+
+    @serial_blas()
+    def fit(self, X: Table, y: Any, sample_weight: Any = None) -> Self:
+        """Learn the joint law of X and y.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+        y : array-like of shape (n,)
+            Finite numbers.
+        sample_weight : array-like of shape (n,), optional
+            Whole weights count repeated rows. Any others say how much each row matters.
+
+        Returns
+        -------
+        self
+        """
+        vars(self).pop("estimator_", None)
         if not (self.copula is None or isinstance(self.copula, CopulaEstimator)):
             raise ValueError(
                 f"copula must be a copula estimator, such as VineCopula(); got {self.copula!r}."
             )
-        estimator, notes = (
-            default_copula(columns) if self.copula is None else (clone(self.copula), [])
-        )
-        for note in notes + fit_quietly(estimator, columns, [*column_names(X, len(features)), "y"]):
-            warnings.warn(note, stacklevel=2)
+        table, weights = self._read_training(X, y, sample_weight)
+        kept = varying(table.columns)
+        if not kept[-1]:
+            raise ValueError("The target y is constant, so there is nothing to predict.")
+        discrete = read_discrete(self.discrete, table.names[:-1])
+        if isinstance(discrete, list):
+            discrete = [*discrete, bool(tied_share(table.columns[-1], weights) > HEAVY_TIES)]
+        template = ParametricCopula() if self.copula is None else self.copula
+        margins = margins_of(template, discrete, table.names, kept)
+
+        table = order_levels(table, weights, guides=[len(kept) - 1])
+        self._categories = table.categories[:-1]
+        self.support_ = kept[:-1]
+        table = take_columns(table, kept)
+        sample = Sample.learn(table.columns, margins, table.names, weights, table.categories)
+        self._margins = margins
+        self._shape: Array | None = None
+        if not self.support_.any():
+            self.estimator_: Any = None
+            return self
+
+        estimator = gaussian_for_points(sample) if self.copula is None else clone(self.copula)
+        if estimator is None:
+            weights = np.ones(sample.points.n) if weights is None else weights
+            corr = _fit_gaussian(sample.observations, weights, tol=1e-3)
+            estimator = ParametricCopula(fixed={"corr": corr})
+            self._shape = _residual_shape(table, weights, sample, corr)
+        warn_all(estimator._fit_sample(sample), stacklevel=3)
         self.estimator_ = estimator
         return self
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "estimator_")
+    def _read_training(
+        self, X: Table, y: Any, sample_weight: Any
+    ) -> tuple[CodedTable, Array | None]:
+        """The features and then y, in the rows that have weight."""
+        features = read_table(X, self)
+        n = features.columns.shape[1]
+        table = CodedTable(
+            np.vstack([features.columns, read_target(y, self, n)]),
+            [*features.names, "y"],
+            [*features.categories, None],
+            features.unordered,
+        )
+        return with_weight(table, read_weights(sample_weight, n))
 
     def predict(self, X: Table) -> Array:
-        """The conditional mean."""
-        return np.concatenate([(w * self._target(z)).sum(axis=1) for z, w in self._laws(X)])
+        """The conditional mean.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
+        return self._summarize(X, lambda law: law.mean())
 
     def predict_quantile(self, X: Table, quantile: Any = 0.5) -> Array:
-        """Conditional quantiles: (n,) for one, or (n, m) for several."""
-        levels, parts = np.asarray(quantile, dtype=float), []
+        """Conditional quantiles. Those of a discrete target are values that it took in training.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+        quantile : float or array-like of shape (m,), default=0.5
+            Strictly between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n,) or (n, m)
+        """
+        levels = np.asarray(quantile, dtype=float)
         if levels.ndim > 1 or not ((levels > 0) & (levels < 1)).all():
             raise ValueError(
                 f"quantile must hold numbers strictly between 0 and 1; got {quantile!r}."
             )
-        for z, w in self._laws(X):
-            # Each node stands for its cell, and the cdf is linear within it.
-            cdf, rows = w.cumsum(axis=1), np.arange(len(z))[:, None]
-            cell = np.minimum((cdf[:, None] < levels.reshape(-1, 1)).sum(axis=2), _NODES - 1)
-            share = (levels - cdf[rows, cell]) / np.maximum(w[rows, cell], 1e-300) + 0.5
-            parts.append(self._target(z[rows, cell] + share * (z[:, 1:2] - z[:, :1])))
-        return np.vstack(parts).reshape(-1, *levels.shape)
+        found = self._summarize(X, lambda law: law.quantiles(levels.ravel()))
+        return found.reshape(len(found), *levels.shape)
 
-    def _target(self, z: Array) -> Array:
-        margin = self.estimator_.margins_.margins_[-1]
-        return margin._ppf(Points.from_normal(z.ravel())).reshape(z.shape)
-
-    def _laws(self, X: Table) -> Iterator[tuple[Array, Array]]:
-        """For chunks of rows: even grids of y's normal score, and their probabilities."""
+    @serial_blas()
+    def _summarize(self, X: Table, summary: Callable[[Any], Array]) -> Array:
         check_is_fitted(self)
-        columns, copula = read_columns(X, self, reset=False), self.estimator_.copula_
-        margins = self.estimator_.margins_.margins_
-        points = Points.stack(
-            [m._cdf(x) for m, x in zip(margins, columns, strict=False)]
-        ).off_boundary()
-        for part in chunks(points.n, _NODES * copula.dim, budget=2**20):
-            known = points[:, np.repeat(np.arange(part.start, part.stop), _NODES)]
-            low, high = np.full((2, part.stop - part.start), [[-7.0], [7.0]])
-            for _ in range(2):  # the second grid covers only where the first found weight
-                z = np.linspace(low, high, _NODES, axis=1)
-                joint = Points.stack([known, Points.from_normal(z.ravel())])
-                logs = copula._apply(copula._logpdf, joint).reshape(z.shape) - z * z / 2
-                for row in np.flatnonzero(~np.isfinite(logs.max(axis=1))):
-                    raise ValueError(f"The copula has no density at row {part.start + row} of X.")
-                held = np.where(logs > logs.max(axis=1, keepdims=True) - 14, z, np.nan)
-                low, high = (
-                    np.nanmin(held, axis=1) - 14 / _NODES,
-                    np.nanmax(held, axis=1) + 14 / _NODES,
-                )
-            yield z, softmax(logs, axis=1)
+        columns = read_like(X, self, self._categories)[self.support_]
+        rows, parts = zip(*((at, summary(law)) for at, law in self._laws(columns)), strict=True)
+        return np.concatenate(parts)[np.argsort(np.concatenate(rows), kind="stable")]
+
+    def _laws(self, columns: Array) -> Iterator[tuple[Array, Any]]:
+        """For groups of rows: their positions, and the laws of y."""
+        n = columns.shape[1]
+        margin = self._margins.margins_[-1]
+        if self.estimator_ is None:
+            yield np.arange(n), ScoreLaw(margin, np.zeros(n), np.ones(n), NORMAL_SHAPE)
+            return
+        known = Boxes.of(_of_features(self._margins)._to_boxes(columns))
+        is_continuous = self._shape is None and not self._margins.discrete_.any()
+        plain = is_continuous & ~known.is_missing.any(axis=0)
+        yield from self._integrated(known.lower, np.flatnonzero(plain))
+
+        others = np.flatnonzero(~plain)
+        copula = self.estimator_.copula_
+        if not isinstance(copula, Gaussian):
+            yield from self._integrated(known, others)
+        elif others.size:
+            shape = NORMAL_SHAPE if self._shape is None else self._shape
+            yield others, ScoreLaw(margin, *_target_scores(known[:, others], copula.corr), shape)
+
+    def _integrated(self, known: Observations, rows: Array) -> Iterator[tuple[Array, Any]]:
+        """The laws of y under any copula, from its likelihood at many values of y."""
+        margin = self._margins.margins_[-1]
+        kind = CellLaw if margin._has_atoms else GridLaw
+        for part in chunks(len(rows), NODES * (known.dim + 1), budget=2**20) if rows.size else ():
+            yield rows[part], kind.of(margin, known[:, rows[part]], self._log_density, rows[part])
+
+    def _log_density(self, rows: Observations) -> Array:
+        if not self.estimator_._varies:
+            return self.estimator_._log_densities(rows)
+        copula = self.estimator_.copula_  # the rows are no series, so each gets the latest copula
+        return copula._apply(
+            copula._logpdf if isinstance(rows, Points) else copula._log_boxes, rows
+        )
+
+
+def _of_features(margins: MarginalTransformer) -> MarginalTransformer:
+    """The fitted margins, less that of y."""
+    features = copy(margins)
+    features.margins_ = margins.margins_[:-1]
+    features.categories_ = margins.categories_[:-1]
+    return features
+
+
+def _fit_gaussian(rows: Observations, weights: Array, tol: float) -> Array:
+    return fit_correlation(ScoreBoxes.of(rows), weights, rows.dim / 4, tol=tol)[0]
+
+
+def _target_scores(known: Boxes, corr: Array) -> tuple[Array, Array]:
+    """The mean and the standard deviation of y's normal score, given the features."""
+    boxes = ScoreBoxes.of(Boxes.stack([known, Boxes.whole(known.n)]))
+    means, spreads = conditional_scores(boxes, corr)
+    return means[:, -1], spreads[:, -1]
+
+
+def _residuals(boxes: Boxes, corr: Array) -> Array:
+    """The (2, n) ends of the interval of y's standardised residual."""
+    center, spread = _target_scores(boxes[:-1], corr)
+    ends = np.array([boxes.lower[-1].normal_scores(), boxes.upper[-1].normal_scores()])
+    return (ends - center) / spread
+
+
+def _residual_shape(table: CodedTable, weights: Array, sample: Sample, corr: Array) -> Array:
+    """The law of the standardised residuals of rows that a fit has not seen."""
+    boxes = Boxes.of(sample.observations)
+    d = boxes.dim
+    # Ordering the levels by y fits as many numbers as there are levels.
+    fitted = d + sum(np.size(table.categories[j]) for j in table.unordered)  # type: ignore[arg-type]
+    if sample.size > _ROWS_PER_COLUMN * fitted:
+        return fit_shape(*_residuals(boxes, corr), weights)
+
+    residuals = []
+    held_weights = []
+    strata = np.zeros(boxes.n)
+    for training, held in folds(table.columns, weights, strata, _ENOUGH_HELD_OUT / sample.size):
+        own = _reordered(table, boxes, training)
+        own_corr = _fit_gaussian(own[:, training > 0], training[training > 0], tol=1e-2)
+        residuals.append(_residuals(own[:, held > 0], own_corr))
+        held_weights.append(held[held > 0])
+    return fit_shape(*np.hstack(residuals), np.concatenate(held_weights))
+
+
+def _reordered(table: CodedTable, boxes: Boxes, weights: Array) -> Boxes:
+    """The boxes, with the levels ordered by the rows that have weight. New levels are missing."""
+    if not table.unordered:
+        return boxes
+    boxes = boxes.copy()
+    columns = order_levels(table, weights, guides=[boxes.dim - 1]).columns
+    for j in table.unordered:
+        x = columns[j]
+        known = np.isin(x, x[weights > 0])
+        boxes[j] = Boxes.whole(len(x))
+        if len(np.unique(x[known])) > 1:
+            rows = known & (weights > 0)
+            boxes[j, known] = fit_levels(x[rows], weights[rows])._boxes(x[known])
+    return boxes
