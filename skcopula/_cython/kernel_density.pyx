@@ -55,7 +55,9 @@ cdef inline void add_side(const double* centre, const double* weight, Py_ssize_t
         fill(factor, 1, size)
         density[0] += dot(bell, factor, size)
         tail[0] += dot(bell, series, size)
-        centre, weight, n = centre + size, weight + size, n - size
+        centre += size
+        weight += size
+        n -= size
 
 
 cdef vectorized evaluate_one(const double* centre, const double* weight, const double* before,
@@ -65,10 +67,12 @@ cdef vectorized evaluate_one(const double* centre, const double* weight, const d
     cdef double nearest = fmin(fabs(x - centre[max(split - 1, 0)]),
                                fabs(x - centre[min(split, n - 1)]))
     cdef double radius = sqrt(nearest * nearest + 90), density = 0, left = 0, right = 0, moved
+    # A component beyond the radius weighs under exp(-45) of the nearest one.
     start = min(count_below(centre, n, x - radius), max(split - 1, 0))
     stop = max(count_below(centre, n, x + radius), min(split + 1, n))
     add_side(centre + start, weight + start, split - start, x, nearest, &density, &left)
     add_side(centre + split, weight + split, stop - split, x, nearest, &density, &right)
+    # The cdf is the weight of the centres below x, plus the tails that cross x from either side.
     moved = (right - left) * exp(-0.5 * nearest * nearest)
     out[0] = before[split] + moved
     out[stride] = after[split] - moved

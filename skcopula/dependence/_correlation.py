@@ -81,7 +81,8 @@ def concordance_matrix(columns: Array) -> Array:
     first, second = map(np.ascontiguousarray, np.triu_indices(d, 1))
     result = np.diag(untied.astype(float))
     for part in chunks(len(first), n, budget=2**26):
-        i, j = first[part], second[part]
+        i = first[part]
+        j = second[part]
         result[i, j] = result[j, i] = concordance(order, below, upto, slot, tied, i, j)
     return result
 

@@ -57,7 +57,9 @@ def count_below_each(ranks: Array, queries: Array) -> Array:
 
 def sum_below(columns: Array, queries: Array, weights: Array) -> Array:
     """For each query, the sum of the (n, k) weights of the observations <= it, as (m, k)."""
-    (d, n), m = columns.shape, queries.shape[1]
+    d, n = columns.shape
+    m = queries.shape[1]
+    # Running sums in one dimension, a sweep in two, and all comparisons for a small problem.
     if d == 1:
         data = _Sorted(columns)
         totals = dominance.running_sums(data.order[0], np.ascontiguousarray(weights))

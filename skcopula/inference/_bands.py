@@ -41,8 +41,21 @@ def copula_band(
 ) -> Band:
     """A simultaneous confidence band of constant width, for the copula of X at the points U.
 
-    The multiplier schemes use the empirical copula's estimated partial derivatives. The other
-    arguments are those of `bootstrap`.
+    The multiplier schemes use the empirical copula's estimated partial derivatives.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, d)
+        Continuous columns: within a heavy tie, the data says nothing about the copula.
+    U : array-like of shape (m, d)
+    level : float, default=0.95
+    scheme, n_resamples, random_state, n_jobs, copula, qmc, verbose
+        As in `bootstrap`.
+
+    Returns
+    -------
+    Band
+        Three arrays of shape (m,).
 
     Examples
     --------
@@ -52,12 +65,15 @@ def copula_band(
     >>> band.lower.round(2), band.upper.round(2)
     (array([0.34]), array([0.38]))
     """
-    data, resampling = Ranked.read(X), Resampling(n_resamples, random_state, n_jobs, verbose)
-    level, points = check_between("level", level, 0, 1), read_columns(U, name="U")
+    data = Ranked.read(X)
+    resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
+    level = check_between("level", level, 0, 1)
+    points = read_columns(U, name="U")
     if len(points) != data.d:
         raise ValueError(f"X has {data.d} columns, but U has {len(points)}.")
     check_unit_interval(points, column_labels(U, data.d), True, "U holds points of the unit cube.")
-    source, u = read_scheme(scheme, qmc, data, copula), data.average / (data.n + 1)
+    source = read_scheme(scheme, qmc, data, copula)
+    u = data.average / (data.n + 1)
     estimate = count_below(u, points) / data.n
     if scheme in LINEAR:
         batch = partial(_perturbed, EmpiricalProcess(u, points), scheme == "bucher_dette")
@@ -66,6 +82,7 @@ def copula_band(
         center = estimate if source is None else model_cdf(source, points, resampling.rng)
         batch = partial(_resampled, data, source, qmc, points, center)
         largest = resampling.run(batch, 2**15 / (data.n + len(center)))
+    # The half-width is a quantile of the largest error over the points.
     half = np.quantile(largest, level)
     return Band(estimate, np.maximum(estimate - half, 0), np.minimum(estimate + half, 1))
 

@@ -59,8 +59,17 @@ class BootstrapResult:
     def conf_int(self, level: float = 0.95, method: str = "percentile") -> Any:
         """A (lower, upper) pair.
 
-        "percentile" gives quantiles of the resamples. "basic" reflects those around the statistic,
-        which corrects a bias. "normal" uses only the standard error.
+        Parameters
+        ----------
+        level : float, default=0.95
+        method : {"percentile", "basic", "normal"}, default="percentile"
+            Quantiles of the resamples; those reflected around the statistic, which corrects a bias;
+            or only the standard error.
+
+        Returns
+        -------
+        tuple or dict of tuples
+            Each end has the shape of the statistic.
         """
         check_choice("method", method, ("percentile", "basic", "normal"))
         tail = (1 - check_between("level", level, 0, 1)) / 2
@@ -70,14 +79,24 @@ class BootstrapResult:
                 half = -ndtri(tail) * draws.std(axis=0, ddof=1)
                 return value - half, value + half
             lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
-            return (
-                (lower, upper) if method == "percentile" else (2 * value - upper, 2 * value - lower)
-            )
+            if method == "percentile":
+                return lower, upper
+            return 2 * value - upper, 2 * value - lower
 
         return self._map(interval)
 
     def summary(self, level: float = 0.95, method: str = "percentile") -> "pd.DataFrame":
-        """A table of estimate, std_error, lower and upper. Of a symmetric matrix it shows half."""
+        """A table of estimate, std_error, lower and upper. Of a symmetric matrix it shows half.
+
+        Parameters
+        ----------
+        level, method
+            As in `conf_int`.
+
+        Returns
+        -------
+        DataFrame
+        """
         import pandas as pd
 
         parts = self.statistic, self.standard_error, self.conf_int(level, method)
@@ -88,7 +107,8 @@ class BootstrapResult:
             for at in np.ndindex(np.shape(value)):
                 if not (symmetric and at[0] >= at[1]):
                     columns = value, errors[name], *ends[name]
-                    rows[name + str(list(at)) * bool(at)] = [np.asarray(c)[at] for c in columns]
+                    label = f"{name}{list(at)}" if at else name
+                    rows[label] = [np.asarray(column)[at] for column in columns]
         columns = "estimate", "std_error", "lower", "upper"
         return pd.DataFrame.from_dict(rows, "index", float, columns).rename_axis("parameter")
 
@@ -149,7 +169,8 @@ def bootstrap(
     parameter
     theta           2.1        0.1    1.8    2.3
     """
-    data, resampling = Ranked.read(X), Resampling(n_resamples, random_state, n_jobs, verbose)
+    data = Ranked.read(X)
+    resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
     target = _Target(estimator_or_statistic, data, X)
     own = getattr(target.fitted, "copula_", None)
     source = read_scheme(scheme, qmc, data, copula, own)
@@ -194,7 +215,9 @@ class _Target:
     """An estimator or a statistic, as a function from (d, n) columns to a vector."""
 
     def __init__(self, given: Any, data: Ranked, X: Table) -> None:
-        self.data, self.function, self.fitted = data, given, None
+        self.data = data
+        self.function = given
+        self.fitted = None
         if hasattr(given, "fit"):
             self.fitted = clone(given).fit(X)
             check_static(self.fitted)
@@ -225,7 +248,8 @@ class _Target:
         if not isinstance(self.fitted, CopulaEstimator):
             with collect_warnings():  # those that matter were raised by the fit to X
                 return self._flatten(clone(self.fitted).fit(columns.T).params_)
-        estimator, margins = self.fitted._as_chosen(), self.fitted.margins_
+        estimator = self.fitted._as_chosen()
+        margins = self.fitted.margins_
         margins = share_features(margins, clone(margins))
         estimator._fit_sample(Sample.learn(np.ascontiguousarray(columns), margins, self.data.names))
         return self._flatten(estimator.params_)

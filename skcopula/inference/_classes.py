@@ -33,15 +33,28 @@ def extreme_value_test(
     Such a copula has C(u) = C(u^(1/r))^r. The statistic is n times the mean squared gap between
     the two sides for r = 3, 4 and 5, over 256 points. The multiplier bootstrap gives its law. Ties
     are broken at random. The gap's bias from that and from the sample's size is removed by
-    simulating a Gumbel copula with the same tau. The other arguments are those of `gof_test`.
+    simulating a Gumbel copula with the same tau.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, d)
+    n_resamples, random_state, n_jobs, verbose
+        As in `gof_test`.
+
+    Returns
+    -------
+    HypothesisTest
 
     References
     ----------
     Kojadinovic, Segers and Yan (2011). Large-sample tests of extreme-value dependence for
     multivariate copulas.
     """
-    data, resampling = Ranked.read(X), Resampling(n_resamples, random_state, n_jobs, verbose)
-    d, n, rng = data.d, data.n, resampling.rng
+    data = Ranked.read(X)
+    resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
+    d = data.d
+    n = data.n
+    rng = resampling.rng
     # In many dimensions the points move up, to where the copula is not almost 0.
     base = uniforms(d, 256, generator(0), qmc=True) ** (2 / d)
     points = (base[:, None] ** (1 / _POWERS)).reshape(d, -1)
@@ -50,6 +63,7 @@ def extreme_value_test(
         queries = np.broadcast_to(n * points[:, None] + 0.5, (d, ranks.shape[1], points.shape[1]))
         return (count_below_each(ranks, queries).reshape(-1, 4, 256) / n) ** _POWERS
 
+    # The bias of the gaps, from samples of an extreme-value copula with the same ties.
     tau = tau_matrix(data.columns)[np.tril_indices(d, -1)].mean()
     reference = Gumbel(1 / (1 - np.clip(tau, 0, 0.99)), d)
     simulated = rank_each(draw(reference, int(np.clip(10**6 // n, 20, 100)), n, rng))
@@ -58,6 +72,8 @@ def extreme_value_test(
     ranks = data.untied(1, rng)
     values = powered(ranks)[0]
     gaps = values - powered(simulated).mean(axis=0)
+
+    # By the delta method, C^r errs by r C^(r - 1) times the error of C.
     process = EmpiricalProcess((ranks[:, 0] - 0.5) / n, points)
     batch = partial(_max_stability, process, _POWERS * values ** (1 - 1 / _POWERS))
     null = resampling.run(batch, batch_size(n))
@@ -85,7 +101,17 @@ def archimedean_test(
     Such a copula has C(x, C(y, z)) = C(C(x, y), z), and C(u, u) < u. The statistic is n times the
     mean squared gap between the two sides on a grid, plus a penalty where the empirical copula
     meets the second bound. Resamples come from the Archimedean copula with the sample's Kendall
-    distribution, and get its ties. The other arguments are those of `gof_test`.
+    distribution, and get its ties.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, 2)
+    n_resamples, random_state, n_jobs, verbose
+        As in `gof_test`.
+
+    Returns
+    -------
+    HypothesisTest
 
     References
     ----------
@@ -94,9 +120,12 @@ def archimedean_test(
     Genest, Neslehova and Ziegel (2011). Inference in multivariate Archimedean copula models.
     """
     data = Ranked.read(X, bivariate="archimedean_test")
-    resampling, n = Resampling(n_resamples, random_state, n_jobs, verbose), data.n
+    resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
+    n = data.n
     ranks = data.untied(1, resampling.rng)
     null = resampling.run(partial(_archimedean_null, data, _log_radii(ranks[:, 0])), 2**15 / n)
+
+    # The penalty grows with the height 4 u (1 - u) of the most central u at which C(u, u) = u.
     diagonal = np.arange(1, n + 1)
     met = np.searchsorted(np.sort(ranks.max(axis=(0, 1))), diagonal, side="right") == diagonal
     height = (4 * diagonal * (n - diagonal) / n**2)[met].max()
@@ -106,17 +135,17 @@ def archimedean_test(
 
 def _associativity(ranks: Array) -> Array:
     _, count, n = ranks.shape
-    size, levels = len(_LEVELS), np.round(n * _LEVELS)
+    size = len(_LEVELS)
+    levels = np.round(n * _LEVELS)
 
     def counts(first: Array, second: Array) -> Array:
         pair = np.array(np.broadcast_arrays(first, second, np.empty((count, 1, 1, 1)))[:2])
         return count_below_each(ranks, pair.reshape(2, count, -1)).reshape(pair.shape[1:])
 
+    # On the scale of ranks: C(x, y), and from it C(x, C(y, z)) and C(C(x, y), z).
     inner = counts(levels[:, None], levels)
-    left, right = (
-        counts(levels[:, None, None], inner),
-        counts(inner.reshape(-1, size, size, 1), levels),
-    )
+    left = counts(levels[:, None, None], inner)
+    right = counts(inner.reshape(-1, size, size, 1), levels)
     return ((left - right) ** 2).mean(axis=(1, 2, 3)) / n
 
 
@@ -124,11 +153,14 @@ def _log_radii(ranks: Array) -> Array:
     """The atoms of R, where R (S, 1 - S) has the survival copula, and S is uniform."""
     n = ranks.shape[1]
     below, sizes = np.unique(count_below(ranks, ranks) - 1, return_counts=True)
-    logs, log_sum, done = np.zeros(len(below)), -np.inf, 0
+    logs = np.zeros(len(below))
+    log_sum = -np.inf
+    done = 0
     # Each level w of the copula is the mean of max(1 - r / R, 0), which gives r from larger ones.
     for k, (count, size) in enumerate(zip(below, sizes, strict=True)):
         logs[k] = np.log(done / n - count / (n + 1)) - log_sum if k else 0
-        log_sum, done = np.logaddexp(log_sum, np.log(size / n) - logs[k]), done + size
+        log_sum = np.logaddexp(log_sum, np.log(size / n) - logs[k])
+        done = done + size
     return np.repeat(logs, sizes)
 
 

@@ -27,6 +27,7 @@ def _cells_of(copula: Copula) -> Array | None:
 
 
 def _gaussian_divergence(p: Array, q: Array) -> float:
+    # (tr(Q^-1 P) - d - log det(Q^-1 P)) / 2
     ratio = np.linalg.solve(q, p)
     return max(0.0, (np.trace(ratio) - len(p) - np.linalg.slogdet(ratio)[1]) / 2)
 
@@ -36,13 +37,24 @@ def kl_divergence(p: Copula, q: Copula) -> Estimate:
 
     It is exact between Gaussian copulas and between checkerboards. Otherwise it is a seeded
     quasi-Monte Carlo mean.
+
+    Parameters
+    ----------
+    p, q : Copula
+
+    Returns
+    -------
+    Estimate
     """
     check_copulas(p=p, q=q)
-    first, second = correlation_of(p), correlation_of(q)
+    first = correlation_of(p)
+    second = correlation_of(q)
     if first is not None and second is not None:
         return Estimate(_gaussian_divergence(first, second))
-    first, second = _cells_of(p), _cells_of(q)
+    first = _cells_of(p)
+    second = _cells_of(q)
     if first is not None and second is not None:
+        # Both densities are constant on the cells of their common refinement.
         shape = np.lcm(first.shape, second.shape)
         if np.prod(shape, dtype=float) <= 2**24:
             fine = (np.kron(w, np.ones(shape // w.shape)) for w in (first, second))
@@ -65,6 +77,14 @@ def profile_divergence(p: Copula, q: Copula) -> Estimate:
       grid, which coarsens as the shorter side passes 3 cells, and then refined.
     - Between other bivariate copulas, splines are refined until the gain is below 1e-4.
 
+    Parameters
+    ----------
+    p, q : Copula
+
+    Returns
+    -------
+    Estimate
+
     References
     ----------
     Sei and Matsumoto (2020). Properties of divergence for semiparametric copula models.
@@ -78,7 +98,8 @@ def profile_divergence(p: Copula, q: Copula) -> Estimate:
     (0.511, 0.498)
     """
     check_copulas(p=p, q=q)
-    first, second = correlation_of(p), correlation_of(q)
+    first = correlation_of(p)
+    second = correlation_of(q)
     if first is not None and second is not None:
         return Estimate(_between_gaussians(first, second))
     if p == q:
@@ -105,13 +126,15 @@ def profile_divergence(p: Copula, q: Copula) -> Estimate:
 
 def _between_gaussians(p: Array, q: Array) -> float:
     """Proposition 5: the best transforms only rescale the normal scores."""
-    form, d = np.linalg.inv(q) * p, len(p)
+    form = np.linalg.inv(q) * p
+    d = len(p)
 
     def objective(u: Array) -> tuple[float, Any]:
         value = np.log(u).sum() - u @ form @ u / 2
         return value, lambda: (1 / u - form @ u, -np.diag(u**-2) - form)
 
-    start, bounds = np.full(d, np.sqrt(d / form.sum())), np.tile([1e-12, np.inf], (d, 1))
+    start = np.full(d, np.sqrt(d / form.sum()))
+    bounds = np.tile([1e-12, np.inf], (d, 1))
     u = newton(objective, start, bounds, np.full(d, np.inf), 500, tolerance=1e-14).x
     return _gaussian_divergence(p * np.outer(u, u), q)
 
@@ -139,7 +162,8 @@ def efficient_information(copula: Gaussian, derivatives: Any = None) -> Array:
     corr = correlation_of(copula)
     if corr is None:
         raise ValueError(f"copula must be Gaussian, such as Gaussian(0.5); got {copula!r}.")
-    d, precision = len(corr), np.linalg.inv(corr)
+    d = len(corr)
+    precision = np.linalg.inv(corr)
     if derivatives is None:
         rows, columns = pair_indices(d)
         halves = np.eye(d)[rows, :, None] * np.eye(d)[columns, None]

@@ -25,6 +25,15 @@ def rank_correlation_errors(X: Table, measure: str = "tau") -> Array:
 
     They hold under any dependence, and with ties.
 
+    Parameters
+    ----------
+    X : array-like of shape (n, d)
+    measure : {"tau", "rho"}, default="tau"
+
+    Returns
+    -------
+    ndarray of shape (d, d)
+
     Examples
     --------
     >>> from skcopula.families import Gumbel
@@ -35,7 +44,8 @@ def rank_correlation_errors(X: Table, measure: str = "tau") -> Array:
     """
     check_choice("measure", measure, ("tau", "rho"))
     data = Ranked.read(X)
-    points, errors = Points.of(data.average / (data.n + 1)), np.zeros((data.d, data.d))
+    points = Points.of(data.average / (data.n + 1))
+    errors = np.zeros((data.d, data.d))
     # Each is a ratio, whose denominator varies too if there are ties.
     own = [_effects(measure, points, j, j) for j in range(data.d)]
     for i, j in combinations(range(data.d), 2):
@@ -59,6 +69,15 @@ def kendall_functional(X: Table, J: Integrand) -> Estimate:
     J takes and gives arrays, and should be smooth. 4 w - 1 gives Kendall's tau. The standard error
     is that of Theorem 4.2 of Tsukahara (2020). Tied rows count half below each other.
 
+    Parameters
+    ----------
+    X : array-like of shape (n, 2)
+    J : callable
+
+    Returns
+    -------
+    Estimate
+
     Examples
     --------
     >>> from skcopula.families import Gumbel
@@ -67,11 +86,16 @@ def kendall_functional(X: Table, J: Integrand) -> Estimate:
     Estimate(0.520853, standard_error=0.016)
     """
     data = Ranked.read(X, bivariate="kendall_functional")
-    n, ranks = data.n, data.average
+    n = data.n
+    ranks = data.average
+    # Averaging over these four shifts counts a tie by half in each variable.
     nudges = [np.array([[a], [b]]) for a, b in product((-0.25, 0.25), repeat=2)]
     below = np.mean([count_below(ranks, ranks + nudge) for nudge in nudges], axis=0)
-    u, w = ranks / (n + 1), (below - 0.25) / (n - 1)
+    u = ranks / (n + 1)
+    w = (below - 0.25) / (n - 1)
     values, slopes = _with_slopes(J, np.vstack([u, w]))
+
+    # A row acts through its own term, through C at the rows above it, and through the ranks.
     above = np.mean([sum_below(-ranks, nudge - ranks, slopes[2, :, None]) for nudge in nudges], 0)
     rows = values + above[:, 0] / n + sum(rank_correction(u[j], slopes[j, None])[0] for j in (0, 1))
     return Estimate(values.mean(), rows.std(ddof=1) / np.sqrt(n))
@@ -83,14 +107,26 @@ def spearman_functional(X: Table, J: Integrand) -> Estimate:
     J takes and gives arrays, and should be smooth in its last argument. 12 (w - u v) gives
     Spearman's rho. The integral is taken on a grid of 256 by 256, and the standard error is that of
     Theorem 4.1 of Tsukahara (2020).
+
+    Parameters
+    ----------
+    X : array-like of shape (n, 2)
+    J : callable
+
+    Returns
+    -------
+    Estimate
     """
     data = Ranked.read(X, bivariate="spearman_functional")
     mass = Checkerboard.from_data(data.columns.T, _CELLS).weights
     # Cumulative sums up to the middle of each cell: the copula, and its two partial derivatives.
-    by_v, by_u = mass.cumsum(axis=0) - mass / 2, mass.cumsum(axis=1) - mass / 2
+    by_v = mass.cumsum(axis=0) - mass / 2
+    by_u = mass.cumsum(axis=1) - mass / 2
     middles = (np.indices(mass.shape) + 0.5) / _CELLS
     table = np.vstack([middles, [by_u.cumsum(axis=0) - by_u / 2]])
     values, slopes = _with_slopes(J, table.reshape(3, -1))
+
+    # A row moves C by 1{U <= u, V <= v} - C_u 1{U <= u} - C_v 1{V <= v}.
     weight = slopes[2].reshape(mass.shape) / mass.size
     i, j = ((data.average - 0.5) * _CELLS / data.n).astype(int)
     rows = weight[::-1, ::-1].cumsum(axis=0).cumsum(axis=1)[::-1, ::-1][i, j]
@@ -112,6 +148,7 @@ def _with_slopes(J: Integrand, arguments: Array) -> tuple[Array, Array]:
 
     slopes = []
     for k, shift in enumerate(1e-6 * np.eye(3)[..., None]):
-        up, down = np.minimum(arguments + shift, 1), np.maximum(arguments - shift, 0)
+        up = np.minimum(arguments + shift, 1)
+        down = np.maximum(arguments - shift, 0)
         slopes.append((value(up) - value(down)) / (up[k] - down[k]))
     return value(arguments), np.array(slopes)

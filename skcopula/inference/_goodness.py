@@ -81,8 +81,10 @@ def gof_test(
     """
     check_choice("method", method, ("parametric", "multiplier"))
     check_choice("statistic", statistic, ("cvm", "ks", "ad"))
-    data, resampling = Ranked.read(X), Resampling(n_resamples, random_state, n_jobs, verbose)
-    fitted, copula = None, estimator
+    data = Ranked.read(X)
+    resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
+    fitted = None
+    copula = estimator
     if not isinstance(estimator, Copula):
         fitted = on_ranks(estimator)
         for note in fitted._fit_sample(sample_of(data.average / (data.n + 1), data.names)):
@@ -129,10 +131,12 @@ class _Fit:
         return np.einsum("...i,...i->...", errors, errors)
 
     def simulate(self, count: int, rng: np.random.Generator) -> Array:
-        data, n = self.data, self.data.n
+        data = self.data
+        n = self.data.n
         average = top = rank_each(draw(self.copula, count, n, rng))
         if data.tied_share:
-            average, top = data.like(data.average, average), data.like(data.top, top)
+            average = data.like(data.average, average)
+            top = data.like(data.top, top)
         copulas = [self.copula] * count
         if self.fitted is not None:
             copulas = refit(self.fitted, average / (n + 1), data.names)
@@ -144,9 +148,11 @@ class _Perturbed:
     """Copies of the error of the empirical copula, less that of the fitted one."""
 
     def __init__(self, fit: _Fit, points: Array, expected: Array) -> None:
-        self.fit, self.expected = fit, expected
+        self.fit = fit
+        self.expected = expected
         self.process = EmpiricalProcess(points, points)
-        self.influence, self.slopes = np.empty((0, fit.data.n)), np.empty((fit.data.n, 0))
+        self.influence = np.empty((0, fit.data.n))
+        self.slopes = np.empty((fit.data.n, 0))
         if fit.fitted is not None:
             self._linearize(fit.fitted, points)
 
@@ -155,7 +161,8 @@ class _Perturbed:
         influence = None if linear is None else linear.effects()
         if influence is None:
             raise ValueError(f'{fitted!r} has no first-order expansion. Use method="parametric".')
-        model, x = linear.model, linear.x
+        model = linear.model
+        x = linear.x
         regular = np.isfinite(influence).all(axis=1)
         if not regular.any():
             return  # a parameter on a bound counts as known

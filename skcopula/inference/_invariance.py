@@ -29,7 +29,16 @@ def independence_test(
     The statistic sums, over the rows, the squared gap between the joint empirical distribution and
     the product of its margins. In more than two dimensions the same sum for each pair of columns
     is added, since few rows lie below a point there. Each column is permuted on its own.
-    The other arguments are those of `gof_test`.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, d)
+    n_resamples, random_state, n_jobs, verbose
+        As in `gof_test`.
+
+    Returns
+    -------
+    HypothesisTest
 
     Examples
     --------
@@ -39,7 +48,8 @@ def independence_test(
     >>> independence_test(np.column_stack([x, x**2]), random_state=0).pvalue < 0.01
     True
     """
-    data, resampling = Ranked.read(X), Resampling(n_resamples, random_state, n_jobs, verbose)
+    data = Ranked.read(X)
+    resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
     null = resampling.run(partial(_permuted, data.top), 2**15 / data.n)
     return HypothesisTest._of(_dependence(data.top[:, None])[0], null)
 
@@ -47,7 +57,7 @@ def independence_test(
 def _dependence(ranks: Array) -> Array:
     d, _, n = ranks.shape
     gaps = count_below_each(ranks, ranks) / n - (ranks / n).prod(axis=0)
-    pairs = combinations(range(d if d > 2 else 0), 2)
+    pairs = combinations(range(d), 2) if d > 2 else []
     return (gaps**2).sum(axis=1) + sum(_dependence(ranks[list(pair)]) for pair in pairs)
 
 
@@ -67,8 +77,17 @@ def exchangeability_test(
 
     The statistic sums, over the rows, the squared change in the empirical copula when two columns
     swap. It covers all swaps in up to five dimensions. In more it covers one swap and one cycle,
-    which generate all orders. Resamples permute each row's ranks, and rank again. The other
-    arguments are those of `gof_test`.
+    which generate all orders. Resamples permute each row's ranks, and rank again.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, d)
+    n_resamples, random_state, n_jobs, verbose
+        As in `gof_test`.
+
+    Returns
+    -------
+    HypothesisTest
 
     References
     ----------
@@ -106,8 +125,17 @@ def radial_symmetry_test(
     """Test that the copula equals its survival copula, as the Gaussian and t copulas do.
 
     The statistic sums, over the rows, the squared gap between the empirical copulas of X and -X.
-    Resamples reflect each row's ranks or not, and rank again. The other arguments are those of
-    `gof_test`.
+    Resamples reflect each row's ranks or not, and rank again.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, d)
+    n_resamples, random_state, n_jobs, verbose
+        As in `gof_test`.
+
+    Returns
+    -------
+    HypothesisTest
 
     References
     ----------
@@ -135,6 +163,7 @@ def _test(data: Ranked, statistic: Statistic, shuffle: Shuffle, how: Resampling)
 def _randomized(
     data: Ranked, statistic: Statistic, shuffle: Shuffle, count: int, rng: np.random.Generator
 ) -> Array:
+    # Shuffling leaves ties within a column, which are broken at random before ranking again.
     moved = shuffle(data.untied(count, rng), rng)
     ranks = rank_each(moved + rng.random(moved.shape) / 4)
     return statistic(data.like(data.average, ranks) if data.tied_share else ranks)

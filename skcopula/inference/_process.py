@@ -24,12 +24,14 @@ class EmpiricalProcess:
     """At fixed points, for a (d, n) sample on the unit cube."""
 
     def __init__(self, u: Array, points: Array, slopes: Array | None = None) -> None:
-        self.u, self.points = u, points
+        self.u = u
+        self.points = points
         self.slopes = self._differences() if slopes is None else slopes
 
     def _differences(self) -> Array:
         """The partial derivatives of the copula, as in section 7.2 of Tsukahara (2020)."""
-        (d, n), slopes = self.u.shape, np.empty_like(self.points)
+        d, n = self.u.shape
+        slopes = np.empty_like(self.points)
         width = min(n**-0.5, 0.5)
         for j in range(d):
             ends = np.stack([self.points] * 2, axis=1)
@@ -41,6 +43,7 @@ class EmpiricalProcess:
 
     def errors(self, weights: Array) -> Array:
         """(points, count) copies of the empirical copula's error."""
+        # The weighted process, less its margins times the partial derivatives of the copula.
         total = sum_below(self.u, self.points, weights)
         for values, points, slopes in zip(self.u, self.points, self.slopes, strict=True):
             margin = sum_below(values[None], points[None], weights)

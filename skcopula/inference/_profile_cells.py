@@ -19,7 +19,8 @@ from .._utils.typing import Array
 from ..families import Copula
 
 MAX_CELLS = 32  # along either axis
-_GRID, _ENUMERATED = 120, 4000
+_GRID = 120
+_ENUMERATED = 4000
 _EMPTY = -1e4  # the log density of an empty cell
 
 
@@ -34,14 +35,19 @@ def _entropy_terms(widths: Array, cells: int) -> Array:
 
 def _respond(table: Array, logs: Array, cuts: Array) -> tuple[Array, Array]:
     """For each row of the first variable's cuts: the cost, and the second's best cuts."""
-    cells, grid = logs.shape[1], np.linspace(0, 1, len(table))
+    cells = logs.shape[1]
+    grid = np.linspace(0, 1, len(table))
+    # Forward: the least cost of ending each cell at each point of the grid.
     sums = -np.einsum("kig,ij->jkg", np.diff(table[cuts], axis=1), logs)
     between = _entropy_terms(grid[:, None] - grid, cells)
-    cost, choices = sums[0] + between[:, 0], []
+    cost = sums[0] + between[:, 0]
+    choices = []
     for column in sums[1:]:
         options = (cost - column)[:, None] + between
         choices.append(options.argmin(axis=2))
         cost = column + np.take_along_axis(options, choices[-1][..., None], axis=2)[..., 0]
+
+    # Backward: follow the choices from the last point.
     path = [np.full(len(cuts), len(grid) - 1)]
     for choice in choices[::-1]:
         path.append(choice[np.arange(len(cuts)), path[-1]])
@@ -64,9 +70,11 @@ def least_cross_entropy(p: Copula, weights: Array) -> float:
         return least_cross_entropy(p._pair(1, 0), weights.T)
     with np.errstate(divide="ignore"):
         logs = np.maximum(np.log(weights * weights.size), _EMPTY)
-    grid, starts = np.linspace(0, 1, _GRID + 1), _starts(len(logs))
+    grid = np.linspace(0, 1, _GRID + 1)
+    starts = _starts(len(logs))
     table = _cdf(p, grid, grid)
     costs = np.hstack([_respond(table, logs, starts[k])[0] for k in chunks(len(starts), 1, 64)])
+    # Let the two variables respond to each other in turn, from the best starts.
     first = starts[np.argsort(costs)[:40]]
     for _ in range(10):
         second = np.unique(_respond(table, logs, first)[1], axis=0)
@@ -78,11 +86,13 @@ def least_cross_entropy(p: Copula, weights: Array) -> float:
         spread = sum(_entropy_terms(np.diff(x), len(x) - 1).sum() for x in (u, v))
         return float(spread - (mass * logs).sum())
 
+    # Refine the four best off the grid.
     best = costs.min()
     for k in np.argsort(costs)[:4]:
         inner = np.append(grid[first[k, 1:-1]], grid[second[k, 1:-1]])
         # The nudge leaves a saddle, on which a symmetric start would sit.
-        inner, options = np.clip(inner + 1e-3, 0, 1), {"ftol": 1e-15, "gtol": 1e-9}
+        inner = np.clip(inner + 1e-3, 0, 1)
+        options = {"ftol": 1e-15, "gtol": 1e-9}
         found = minimize(objective, inner, bounds=[(0, 1)] * len(inner), options=options)
         best = min(best, found.fun)
     return float(best)

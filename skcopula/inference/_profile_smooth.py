@@ -21,25 +21,20 @@ def least_cross_entropy(points: Points, q: Copula) -> tuple[float, float]:
     the identity and the best transform between Gaussian copulas are straight lines.
     """
     z = np.clip(points.normal_scores(), -_REACH, _REACH)
-    splines = [
-        [
-            BSpline([-_REACH] * 2 + [_REACH] * 2, shift + scale * np.array([-_REACH, _REACH]), 1)
-            for shift in shifts
-        ]
-        for scale, shifts in (
-            (1, (0, 0)),
-            (0.5, (1, 1)),
-            (0.5, (-1, -1)),
-            (0.5, (1, -1)),
-            (0.5, (-1, 1)),
-        )
-    ]
-    value, best = min(
-        (_optimize(z[:, :2048], q, start, 1) for start in splines), key=lambda r: r[0]
-    )
+
+    def line(scale: float, shift: float) -> BSpline:
+        return BSpline([-_REACH] * 2 + [_REACH] * 2, shift + scale * np.array([-_REACH, _REACH]), 1)
+
+    # The problem is not convex. Start from the identity and towards each corner, on a few points.
+    starts = [[line(1, 0), line(1, 0)]]
+    starts += [[line(0.5, a), line(0.5, b)] for a, b in ((1, 1), (-1, -1), (1, -1), (-1, 1))]
+    trials = (_optimize(z[:, :2048], q, start, 1) for start in starts)
+    _, best = min(trials, key=lambda trial: trial[0])
+
     value, best = _optimize(z, q, best, 2)
     for pieces in (4, 8, 16, 32):
-        coarser, (value, best) = value, _optimize(z, q, best, pieces)
+        coarser = value
+        value, best = _optimize(z, q, best, pieces)
         if pieces > 4 and coarser - value < 1e-4:
             break
     return value, abs(coarser - value)
@@ -53,14 +48,18 @@ def _optimize(
     size = len(knots) - 4
     # The coefficients are a first one and then positive steps, so the spline rises.
     basis = BSpline(knots, np.tri(size), 3)
-    values, slopes = basis(z), basis.derivative()(z)
+    values = basis(z)
+    slopes = basis.derivative()(z)
+    # A spline's coefficients are close to its values at these sites, the knot averages.
     sites = np.convolve(knots[1:-1], np.ones(3) / 3, mode="valid")
     steps = np.diff([spline(sites) for spline in start], prepend=0)
-    n, identity = z.shape[1], np.eye(2)[..., None]
+    n = z.shape[1]
+    identity = np.eye(2)[..., None]
 
     def objective(flat: Array) -> tuple[float, Any]:
         coef = flat.reshape(2, size, 1)
-        y, rate = (values @ coef)[..., 0], (slopes @ coef)[..., 0]
+        y = (values @ coef)[..., 0]
+        rate = (slopes @ coef)[..., 0]
 
         def log_q(shift: Array) -> Array:
             points = Points.from_normal(np.clip(y + shift[:, None], -30, 30))
@@ -68,12 +67,14 @@ def _optimize(
 
         def derivatives() -> tuple[Array, Array]:
             _, first, second = stencil(log_q, 2)
-            second, relative = second - identity, slopes / rate[..., None]
+            second = second - identity
+            relative = slopes / rate[..., None]
             gradient = ((first - y)[:, None] @ values)[:, 0] + relative.sum(axis=1)
             blocks = [[values[i].T * second[i, j] @ values[j] for j in (0, 1)] for i in (0, 1)]
             hessian = np.block(blocks) - block_diag(*(relative.mT @ relative))
             return gradient.ravel() / n, hessian / n - 1e-6 * np.eye(2 * size)
 
+        # The log Jacobian of the transforms on the cube, plus log q.
         gain = ((z * z - y * y) / 2 + np.log(rate)).sum(axis=0) + log_q(np.zeros(2))
         return gain.mean(), derivatives
 

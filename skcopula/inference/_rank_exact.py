@@ -25,24 +25,33 @@ def _log_sum(terms: Array, axis: int) -> Array:
 
 def log_likelihood(weights: Array, ranks: Array) -> float:
     """Sum over the ways to cut each variable's ranks into its cells; the last by recursion."""
-    axes, n = np.argsort(weights.shape, kind="stable"), ranks.shape[1]
-    weights, ranks = weights.transpose(axes), ranks[axes]
-    ranks, last = ranks[:, np.argsort(ranks[-1])], weights.shape[-1]
+    # The variable with most cells goes last, and the rows into its order.
+    axes = np.argsort(weights.shape, kind="stable")
+    n = ranks.shape[1]
+    weights = weights.transpose(axes)
+    ranks = ranks[axes]
+    ranks = ranks[:, np.argsort(ranks[-1])]
+    last = weights.shape[-1]
     # An empty cell's logarithm must survive differences. This is far below any possible result.
     empty = 2 * n * (np.log(weights[weights > 0].min()) - len(ranks) * np.log(n)) - 100
     with np.errstate(divide="ignore"):
         logs = np.maximum(np.log(weights), empty).reshape(-1, last)
+
+    # A cut with counts n_1, n_2, ... in its cells has the weight 1 / (n_1! n_2! ...).
     cuts = [
         np.array(list(combinations_with_replacement(range(n + 1), k - 1)), dtype=int)
         for k in weights.shape[:-1]
     ]
-    counts, sizes = np.arange(n + 1), [len(each) for each in cuts]
+    counts = np.arange(n + 1)
+    sizes = [len(each) for each in cuts]
     factorials = gammaln(counts + 1)
     steps = counts - counts[:, None] if last > 2 else counts[:1]
     between = np.where(steps >= 0, -factorials[steps], -np.inf)
     totals = []
     for part in chunks(prod(sizes), n * last + between.size, 2**19):
-        cell, start = np.zeros((1, n), dtype=int), np.zeros((1, 1))
+        # For each choice of cuts in the other variables: the cell of each row, and that weight.
+        cell = np.zeros((1, n), dtype=int)
+        start = np.zeros((1, 1))
         choices = np.unravel_index(np.arange(part.start, part.stop), sizes)
         for each, chosen, own in zip(cuts, choices, ranks, strict=False):
             cell = cell * (each.shape[1] + 1) + (each[chosen, :, None] < own).sum(axis=1)

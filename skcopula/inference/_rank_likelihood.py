@@ -21,7 +21,9 @@ from ._ranked import draw, rank_each
 from ._resampling import Resampling
 from ._results import Estimate
 
-MAX_ORTHANT, MAX_SIMULATED = 120, 1000  # limits on n d
+# Limits on n d.
+MAX_ORTHANT = 120
+MAX_SIMULATED = 1000
 _RUNS = 8
 
 
@@ -94,6 +96,10 @@ def rank_likelihood(
         The effort of a simulation.
     random_state : int, RandomState, Generator or None, default=0
 
+    Returns
+    -------
+    Estimate
+
     References
     ----------
     Sei and Matsumoto (2020). Properties of divergence for semiparametric copula models.
@@ -110,12 +116,16 @@ def rank_likelihood(
     d, n = columns.shape
     if d != copula.dim:
         raise ValueError(f"The copula has {copula.dim} variables, but ranks has {d} columns.")
-    for j in np.flatnonzero((np.sort(columns, axis=1) != np.arange(1, n + 1)).any(axis=1)):
+    invalid = (np.sort(columns, axis=1) != np.arange(1, n + 1)).any(axis=1)
+    if invalid.any():
+        j = invalid.argmax()
         raise ValueError(f"Column {j} of ranks must hold each of 1 to {n} once, with no ties.")
-    size, is_exact = check_count("n_draws", n_draws, 1024) // _RUNS, _is_exact(copula, n)
+    size = check_count("n_draws", n_draws, 1024) // _RUNS
+    is_exact = _is_exact(copula, n)
     logs = _logs(copula, columns.astype(np.intp), size, _RUNS, generator(random_state))
     if not np.isfinite(logs).any():
         return Estimate(-np.inf if log else 0)
+    # The mean of the runs, and its relative error.
     value = logsumexp(logs) - np.log(_RUNS)
     error = 0 if is_exact else softmax(logs).std(ddof=1) * np.sqrt(_RUNS)
     if log:
@@ -143,6 +153,19 @@ def rank_divergence(
     log ratio is averaged over `n_resamples` rank matrices from p. The limits of `rank_likelihood`
     apply.
 
+    Parameters
+    ----------
+    p, q : Copula
+    n : int
+    n_resamples : int, default=200
+    random_state : int, RandomState, Generator or None, default=0
+    n_jobs : int, optional
+    verbose : bool, default=False
+
+    Returns
+    -------
+    Estimate
+
     Examples
     --------
     >>> from skcopula.families import Gaussian
@@ -151,22 +174,30 @@ def rank_divergence(
     0.05
     """
     check_copulas(p=p, q=q)
-    n, d = check_count("n", n, 1), p.dim
+    n = check_count("n", n, 1)
+    d = p.dim
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
     is_exact = all([_is_exact(p, n), _is_exact(q, n)])
     terms = sum(exact.cost(c.weights.shape, n) for c in (p, q) if isinstance(c, Checkerboard))
     if p == q or n == 1:
         return Estimate(0)
-    orders, corrs = factorial(min(n, 20)) ** (d - 1), [correlation_of(c) for c in (p, q)]
+    orders = factorial(min(n, 20)) ** (d - 1)
+    corrs = [correlation_of(c) for c in (p, q)]
+
+    # Sum over all orders where that is quick. The first variable's order can be fixed.
     if d == 2 and n <= 8 and corrs[0] is not None and corrs[1] is not None:
-        size, pair = 2 ** (15 - max(0, 2 * n - 10)), [corrs[0][0, 1], corrs[1][0, 1]]
+        size = 2 ** (15 - max(0, 2 * n - 10))
+        pair = [corrs[0][0, 1], corrs[1][0, 1]]
         tasks = [(pair, n, size, rng) for rng in spawn(resampling.rng, _RUNS)]
         return _from_all(np.array(run_tasks(gaussian.all_likelihoods, tasks, n_jobs)), n)
     if orders <= (5040 if is_exact else 36) and orders * terms <= exact.MAX_TERMS:
-        first, runs = range(1, n + 1), 1 if is_exact else _RUNS
+        first = range(1, n + 1)
+        runs = 1 if is_exact else _RUNS
         matrices = [np.array([first, *rest]) for rest in product(permutations(first), repeat=d - 1)]
         logs = [[_logs(c, ranks, 2048, runs, resampling.rng) for ranks in matrices] for c in (p, q)]
         return _from_all(softmax(np.array(logs), axis=1).transpose(2, 0, 1), n)
+
+    # Otherwise average the log ratio over rank matrices from p.
     if terms * n_resamples > 20 * exact.MAX_TERMS:
         raise ValueError(f"{n_resamples} exact rank likelihoods of {n} rows would take too long.")
     ratios = resampling.run(partial(_log_ratios, p, q, n), 10, prefer="processes") / n
@@ -177,7 +208,8 @@ def rank_divergence(
 
 def _from_all(chances: Array, n: int) -> Estimate:
     """From (runs, copulas, orders). A jackknife over the runs gives the error and the bias."""
-    runs, total = len(chances), chances.sum(axis=0)
+    runs = len(chances)
+    total = chances.sum(axis=0)
     value = rel_entr(*(total / runs)).sum() / n
     if runs == 1 or np.isinf(value):
         return Estimate(value)

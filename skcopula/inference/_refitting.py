@@ -75,18 +75,22 @@ def _along_a_line(fitted: ParametricCopula, samples: Array) -> dict[int, Copula]
         at = np.array([x])
         return model.pull_back(at, model.copula(at)._scores(features)).reshape(count, n)
 
+    # Chebyshev series of each sample's score, within five standard errors of the estimate.
     center = linear.x[0]
     low, high = model.bounds[0]
     reach = 5 / np.sqrt(n * scores(center).var())
     if not 0 < reach < 4:
         return {}
-    left, right = max(low, center - reach), min(high, center + reach)
+    left = max(low, center - reach)
+    right = min(high, center + reach)
     for nodes in map(chebyshev.chebpts2, (9, 25)):
         values = np.array([scores(left + (right - left) * (t + 1) / 2).sum(axis=1) for t in nodes])
         series = np.linalg.solve(chebyshev.chebvander(nodes, len(nodes) - 1), values)
         smooth = np.abs(series[-2:]).sum(axis=0) < 1e-4 * np.abs(series[1])
         if smooth.mean() > 0.9:
             break
+
+    # Bisect where the score falls through zero just once, or the maximum is on a bound.
     rising = values > 0
     single = (np.diff(rising.astype(int), axis=0) <= 0).all(axis=0)
     inside = (rising[0] | (left == low)) & (~rising[-1] | (right == high))

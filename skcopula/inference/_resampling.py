@@ -28,7 +28,8 @@ class Resampling:
     def run(self, batch: Batch, size: float, prefer: str = "threads") -> Array:
         """Batches have about `size` resamples, whatever the number of workers."""
         counts = [p.stop - p.start for p in chunks(self.n_resamples, 1, min(max(size, 1), 128))]
-        tasks, sizes = zip(counts, spawn(self.rng, len(counts)), strict=True), iter(counts)
+        tasks = zip(counts, spawn(self.rng, len(counts)), strict=True)
+        sizes = iter(counts)
         with progress(self.n_resamples, "Resampling", self.verbose) as done:
             results = run_tasks(batch, tasks, self.n_jobs, lambda _: done(next(sizes)), prefer)
         return np.concatenate(results)

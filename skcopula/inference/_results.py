@@ -43,7 +43,16 @@ class Estimate(float):
         return self
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
-        """The normal interval."""
+        """The normal interval.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+
+        Returns
+        -------
+        (float, float)
+        """
         half = float(ndtri((1 + check_between("level", level, 0, 1)) / 2)) * self.standard_error
         return self - half, self + half
 

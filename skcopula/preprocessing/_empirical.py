@@ -69,6 +69,7 @@ class EmpiricalMargin(Margin):
         x = x[order]
         below = np.searchsorted(values, x)
         upto = np.searchsorted(values, x, side="right")
+        # A tied value gets its average rank, and a new one lies between its neighbours' ranks.
         position = (below + 1 + upto) / 2
         between = np.flatnonzero((below == upto) & (below > 0) & (below < n))
         left = values[below[between] - 1]

@@ -79,13 +79,32 @@ class Margin(Immutable, ABC):
         return _elementwise(lambda values: self._cdf(values).u, x)
 
     def ppf(self, u: Any) -> Array:
-        """The quantile function."""
+        """The quantile function.
+
+        Parameters
+        ----------
+        u : array-like
+            In [0, 1].
+
+        Returns
+        -------
+        ndarray with the shape of u
+        """
         if np.any(np.less(u, 0) | np.greater(u, 1)):
             raise ValueError("u must lie in [0, 1].")
         return _elementwise(lambda values: self._ppf(Points.of(values)), u)
 
     def logpdf(self, x: Any) -> Array:
-        """The log density or, at an atom, the log of its probability."""
+        """The log density or, at an atom, the log of its probability.
+
+        Parameters
+        ----------
+        x : array-like
+
+        Returns
+        -------
+        ndarray with the shape of x
+        """
         return _elementwise(self._logpdf, x)
 
 
