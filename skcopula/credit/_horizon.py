@@ -18,7 +18,7 @@ from ._instruments import Bonds, Tranche, read_quotes
 from ._legs import middles
 from ._reading import read_decimals
 from ._revaluation import Contract, Holding, value_contracts, value_holding
-from ._scenarios import Economy, Scenarios
+from ._scenarios import Economy, HorizonDraws
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -263,7 +263,7 @@ def _economy(
 def _run(
     economy: Economy, positions: list[Any], count: int, rng: np.random.Generator
 ) -> tuple[Array, ...]:
-    scenarios = Scenarios(economy, count, rng)
+    scenarios = HorizonDraws(economy, count, rng)
     results = np.empty((2, len(positions), count))
     sold = np.array([isinstance(position, Contract) for position in positions])
     if sold.any():

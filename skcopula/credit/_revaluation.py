@@ -9,7 +9,7 @@ from .._utils.typing import Array
 from ._instruments import Tranche
 from ._legs import legs, middles
 from ._pricing import loss_laws
-from ._scenarios import Scenarios
+from ._scenarios import HorizonDraws
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Contract:
     running: float
 
 
-def value_contracts(contracts: list[Contract], scenarios: Scenarios) -> Array:
+def value_contracts(contracts: list[Contract], scenarios: HorizonDraws) -> Array:
     """(2, contracts, scenarios): cumulative values and default losses.
 
     A horizon between two payment dates splits that period's losses into those already incurred and
@@ -53,7 +53,7 @@ def value_contracts(contracts: list[Contract], scenarios: Scenarios) -> Array:
 
 
 def _expected_losses(
-    contracts: list[Contract], scenarios: Scenarios, incurred: Array, future: Array
+    contracts: list[Contract], scenarios: HorizonDraws, incurred: Array, future: Array
 ) -> Array:
     """Each tranche's expected written-down share, (contracts, distinct scenarios, later dates)."""
     economy = scenarios.economy
@@ -85,7 +85,7 @@ class Holding:
     faces: Array
 
 
-def value_holding(holding: Holding, scenarios: Scenarios) -> Array:
+def value_holding(holding: Holding, scenarios: HorizonDraws) -> Array:
     """(2, scenarios): cumulative values and default losses."""
     economy = scenarios.economy
     first, which = scenarios.distinct

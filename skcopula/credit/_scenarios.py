@@ -60,7 +60,7 @@ class Economy:
         return drift, gap * (horizon - model._loading(horizon)) + off_curve
 
 
-class Scenarios:
+class HorizonDraws:
     """Draws of the multiplier, the short rate, and the number alive in each group."""
 
     def __init__(self, economy: Economy, count: int, rng: np.random.Generator) -> None:

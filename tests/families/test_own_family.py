@@ -142,6 +142,27 @@ def test_a_guard_in_the_formula_does_not_hide_a_tail():
         Guarded(0.2).tail_dependence()
 
 
+def test_a_generator_that_outgrows_floats():
+    class Steep(ArchimedeanFamily):
+        """Family 19 of Nelsen (2006)."""
+
+        parameters = (Parameter("theta", "(0, inf)"),)
+
+        @staticmethod
+        def generator(u, theta):
+            return np.exp(theta / u) - np.exp(theta)
+
+    def cdf(u, v):
+        return 1 / mpmath.log(mpmath.exp(1 / u) + mpmath.exp(1 / v) - mpmath.e)
+
+    with mpmath.workdps(60):
+        exact = float(mpmath.log(mpmath.diff(cdf, (1e-4, 1.0002e-4), (1, 1))))
+    assert Steep(1).logpdf([1e-4, 1.0002e-4]) == pytest.approx(exact, abs=1e-8)
+    assert_allclose(Steep(1).tail_dependence(), (1, 0), atol=1e-5)
+    with pytest.raises(ValueError, match="cannot be computed reliably"):
+        Steep(1).logpdf([1e-14, 1e-14])
+
+
 def test_finite_differences_are_accurate_or_raise():
     for mine, ours in [
         (own.OpaqueHuslerReiss(1.5), own.MyHuslerReiss(1.5)),

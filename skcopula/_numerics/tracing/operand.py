@@ -214,6 +214,9 @@ _ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.ndim: lambda x: len(x.shape),
     np.zeros_like: lambda x: np.zeros(x.shape),
     np.ones_like: lambda x: np.ones(x.shape),
+    np.full_like: lambda x, value: value * np.ones(x.shape),
+    np.atleast_1d: lambda x: x,
+    np.copy: lambda x: x,  # nothing changes an operand in place
     np.isclose: lambda x, y, **options: np.isclose(floats_of(x), floats_of(y), **options),
     np.broadcast_arrays: lambda *arrays: arrays,  # every operation broadcasts by itself
 }

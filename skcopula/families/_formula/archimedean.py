@@ -244,6 +244,8 @@ class ArchimedeanFamily(FormulaFamily, Archimedean):
         table = self._table
         log_given = self._log_psi(given)
         target = log_w + self._log_derivative_at(k, LogNumber(log_given))
+        if np.isnan(target).any():
+            self._distrust_generator()
         highest = log_given - log1mexp(log_given)
 
         def equation(z: Array, rows: Array) -> tuple[Array, Array]:
@@ -251,7 +253,9 @@ class ArchimedeanFamily(FormulaFamily, Archimedean):
             derivatives = table.log_derivatives(u, k + 1)
             here = derivatives[k - 1]
             rate = derivatives[k] - derivatives[0] - here
-            return here - target[rows], np.exp(rate + u.log + log1mexp(u.log))
+            # A trial point beyond the formula's reach is taken to lie below the root.
+            value = np.where(np.isnan(here), -np.inf, here - target[rows])
+            return value, np.exp(rate + u.log + log1mexp(u.log))
 
         # Where even the lowest cdf is too likely, the draw lies on the curve where the cdf is 0.
         lowest = np.full_like(given, table.lowest)
@@ -289,7 +293,7 @@ class ArchimedeanFamily(FormulaFamily, Archimedean):
     def _default_tau(self) -> tuple[float, float]:
         def ratio(u: Points, _: Array) -> Array:
             slope = self._formula.coefficients(LogNumber(u.log()), 1)[1]
-            values = np.exp(self._log_phi(u) - slope.log)
+            values = np.exp(self._table.log_phi(u.log()) - slope.log)
             # By convexity it is below 1 - u, so the very ends do not matter.
             return np.where(np.isnan(values) & (u.u * u.ubar < 1e-7), 0, 4 * values)
 

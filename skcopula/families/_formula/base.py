@@ -227,8 +227,12 @@ class FormulaFamily(Replaceable, ParametricFamily):
     def _moved(self, name: str, value: float) -> Self:
         """A member very near this one, which needs no checks of its own."""
         member = object.__new__(type(self))
-        member._set(dim=self.dim, _is_singular=self._is_singular, **self.params | {name: value})
+        member._assume(self._is_singular, dim=self.dim, **self.params | {name: value})
         return member
+
+    def _assume(self, is_singular: bool, /, **attributes: Any) -> None:
+        """Spare a short-lived member the slow test for mass on a curve."""
+        self._set(_is_singular=is_singular, **attributes)
 
     # Mass on a curve, as in the Marshall-Olkin copula, which leaves no likelihood.
 
@@ -307,8 +311,8 @@ class FormulaFamily(Replaceable, ParametricFamily):
         def loglik(params: Params, logs: Array, is_trial: bool = False) -> float:
             with suppress(ValueError):
                 member = cls._build(params, points.dim)
-                if is_trial:  # which is spared the slow test for mass on a curve
-                    member._set(_is_singular=False)
+                if is_trial:
+                    member._assume(False)
                 total = member._values(logs).sum()
                 return float(total) if np.isfinite(total) else -np.inf
             return -np.inf

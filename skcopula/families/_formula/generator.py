@@ -21,6 +21,9 @@ _UPPER = np.flatnonzero(_GRID > 5)
 _TWIN_GAP = 1e-3
 _NODES = LogNumber.from_logit(np.concatenate([_GRID, _GRID[_UPPER] + _TWIN_GAP]))
 
+# A density is a ratio of derivatives. With logarithms beyond this, rounding decides the ratio.
+_LARGEST_LOG = 1e11
+
 
 class GeneratorTable:
     """phi over the stretch of the grid on which its formula holds up.
@@ -47,7 +50,7 @@ class GeneratorTable:
         known = np.flatnonzero(sound)
         twin_slopes = (slopes[_UPPER] + all_slopes[_GRID.size :]) / 2
         noise = np.abs(all_s[_GRID.size :] - s[_UPPER] - _TWIN_GAP * twin_slopes)
-        sound[_UPPER] &= noise < 1e-8
+        sound[_UPPER] &= noise < 1e-8 + 1e-9 * np.abs(twin_slopes)
         sound[:-1] &= ~(s[:-1] - s[1:] < 1e-13)  # flat to rounding
         # Keep the unbroken stretch around the middle, or around the first sound node beyond it.
         center = _MIDDLE + int(sound[_MIDDLE:].argmax())
@@ -111,6 +114,10 @@ class GeneratorTable:
     def log_derivatives(self, u: LogNumber, order: int) -> list[Array]:
         """log |psi^(k)| at phi(u), for k from 1 to the order."""
         found = [d.positive_log() for d in inverse_derivatives(self.formula, u, order)]
+        found = [
+            np.where(np.isfinite(each) & (np.abs(each) > _LARGEST_LOG), np.nan, each)
+            for each in found
+        ]
         if self.rate > 0:  # psi is an exponential there
             below = u.log < self.z[0]
             found = [

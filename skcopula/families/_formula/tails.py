@@ -18,16 +18,22 @@ def settled_value(values: Array) -> float:
     # A true approach is gradual. A sudden step is where the formula's arithmetic gives out.
     usable = 0
     for k, step in enumerate(steps):
-        allowed = 1.0 if k < 6 else max(2 * steps[k - 3 : k].max(), 1e-7)
+        allowed = 1.0 if k < 6 else max(2 * steps[k - 1], 1.5 * steps[k - 2], 1e-7)
         if not step <= allowed:
             break
         usable = k + 1
     if usable < 6:
         return np.nan
-    unrest = np.maximum(steps[1:usable], steps[: usable - 1])
-    if unrest[-1] > _SETTLED:
+    # What is still to come is about the last step, or less if the steps are falling fast.
+    last = steps[1:usable]
+    before = steps[: usable - 1]
+    unrest = np.maximum(last * np.fmin(3 * last / before, 1), before / 20)
+    calm = np.flatnonzero(unrest <= _SETTLED)
+    if calm.size == 0:
         return np.nan
     # Within the last calm stretch, take the calmest value: rounding grows with the depth.
-    start = np.max(np.flatnonzero(unrest > _SETTLED), initial=-1) + 1
-    limit = values[start + unrest[start:].argmin() + 2]
-    return 0.0 if limit < 1e-9 else min(float(limit), 1.0)
+    start = np.max(np.flatnonzero(unrest[: calm[-1]] > _SETTLED), initial=-1) + 1
+    at = start + unrest[start:].argmin() + 2
+    if np.abs(values[at : usable + 1] - values[at]).max() > 1e-4:
+        return np.nan
+    return 0.0 if values[at] < 1e-9 else min(float(values[at]), 1.0)
