@@ -23,6 +23,7 @@ Categories: TypeAlias = list[Array | None]  # for each column its levels, or Non
 UNSEEN = -1.0  # the code of a level that the training rows lacked
 MAX_LEVELS = 1000
 
+_NONE = np.array(None)
 _NUMBERS = (Real, np.bool_, Decimal)
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 _WRITTEN_DATE = re.compile(r"(\d{4}([-/])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4})([ T].*)?")
@@ -173,7 +174,7 @@ def _pandas_column(series: Any, label: str) -> _Column:
         return _Column(series.to_numpy(dtype=float, na_value=np.nan))
     if dtype.kind in "Mmc" or str(dtype).startswith("period"):
         raise _refusal(label, dtype)
-    values = np.where(series.isna(), None, series.to_numpy(dtype=object))
+    values: Any = np.where(series.isna(), _NONE, series.to_numpy(dtype=object))
     if str(dtype) == "category":
         return _Column(values, list(dtype.categories) if dtype.ordered else None)
     return _from_objects(values, label)

@@ -244,7 +244,7 @@ def column_positions(argument: str, chosen: Any, names: list[Any]) -> list[int]:
 
 def _is_position(item: Any, d: int) -> bool:
     is_whole = isinstance(item, int | np.integer) and not isinstance(item, bool)
-    return is_whole and 0 <= item < d
+    return is_whole and bool(0 <= item < d)
 
 
 def check_between(name: str, value: Any, low: float, high: float) -> float:

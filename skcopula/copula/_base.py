@@ -13,7 +13,6 @@ from .._numerics.boxes import Boxes, Observations
 from .._numerics.logspace import quiet
 from .._numerics.points import Points, inside, with_exact_ends
 from .._utils.output import as_container
-from .._utils.persistence import StoredEstimator
 from .._utils.random import generator, spawn
 from .._utils.tables import read_like, record_labels, write_rows
 from .._utils.threads import serial_blas
@@ -32,13 +31,14 @@ from .._utils.warning_capture import warn_all
 from ..families import Copula, Independence
 from ..families._boxes.pairs import conditional_cdf, conditional_quantile
 from ..preprocessing import MarginalTransformer
+from ..preprocessing._scipy_pickles import StoresMargins
 from ._conditions import Condition, read_conditions
 from ._data_faults import data_warnings
 from ._estimation.linearization import Linearization
 from ._sample import Sample
 
 
-class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, StoredEstimator, ABC):
+class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, StoresMargins, ABC):
     """Learns margins, then a copula. This is the contract of a copula estimator.
 
     A subclass has a `margins` argument, and supplies `_fit_copula`. It gets the public methods for
@@ -347,7 +347,9 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         return type(self).__name__
 
     def _new_margins(self, discrete: Any = False) -> MarginalTransformer:
-        vars(self).pop("copula_", None)  # a refit that fails must not leave a model half replaced
+        self.__dict__.pop(
+            "copula_", None
+        )  # a refit that fails must not leave a model half replaced
         if not isinstance(self.margins, MarginalTransformer):
             return MarginalTransformer(self.margins, discrete=discrete)
         if isinstance(discrete, str) and discrete == "auto":

@@ -140,7 +140,7 @@ class CopulaDensity(Delegating, LikelihoodMixin):
             self.converged_ = estimate.converged
 
         self.copula_ = fitted
-        vars(self).pop("loglik_", None)
+        self.__dict__.pop("loglik_", None)
         if sample.boxes is None:
             self.loglik_ = self._total_loglik(sample)
         margins = self._margin_parameters()

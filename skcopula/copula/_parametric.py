@@ -165,7 +165,7 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
 
         points = sample.points.reflect(self._flip)
         notes: list[Warning] = []
-        vars(self).pop("loglik_", None)
+        self.__dict__.pop("loglik_", None)
         if sample.boxes is None:
             model, estimate, notes = self._fit_points(model, points, sample, max_iter)
             self.loglik_ = float(estimate.loglik * (sample.size / points.n))

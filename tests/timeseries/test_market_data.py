@@ -18,7 +18,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 from skcopula import timeseries as ts
 from skcopula._fitting.optimize import jacobian
-from skcopula.copula import ParametricCopula
+from skcopula.copula import ParametricCopula, VineCopula
 from skcopula.datasets import load_market_returns
 from skcopula.exceptions import DataWarning
 from skcopula.timeseries._filters.garch_likelihood import GARCHLikelihood
@@ -293,3 +293,13 @@ def test_stock_indices_fit_as_they_are(read_data):
             for table in (returns, returns.dropna())
         )
         assert_allclose(found, complete, atol=0.03)
+
+
+@pytest.mark.parametrize("static", [(0, 1), (1, 2)])
+def test_a_vine_of_varying_copulas_takes_gaps(static):
+    U = with_holidays(load_market_returns()[-200:].rank() / 201, 0.1).to_numpy()
+    pairs = {None: ts.DynamicCopula(fixed={"alpha": 0.05, "beta": 0.9}), static: ParametricCopula()}
+    model = VineCopula(pairs, "cvine", order=[0, 1, 2], margins="uniform").fit(U[:180])
+    assert model.score(U[:180]) * 180 == pytest.approx(model.loglik_)
+    expected = model.score_samples(U)[190:].mean()
+    assert ts.forecast_score(ts.update(model, U[180:190]), U[190:]) == pytest.approx(expected)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,6 @@ from ...families import ParametricFamily
 from ...families._elliptical.base import read_correlations
 from ...families._parametric import Derivatives
 from .blocks import Autoregressive, Common, Exchangeable, Factor, Scalar, Unstructured, Vector
-from functools import cached_property
 
 STRUCTURES = ("unstructured", "exchangeable", "ar1")
 
@@ -31,7 +31,7 @@ class WeightedFeatures:
     parts: list[tuple[Any, Array]]
 
     def values(self, copula: ParametricFamily) -> float:
-        return sum(copula._values(features) @ weights for features, weights in self.parts)
+        return sum(float(copula._values(features) @ weights) for features, weights in self.parts)
 
     def scores(self, copula: ParametricFamily) -> Iterator[Derivatives]:
         for features, weights in self.parts:

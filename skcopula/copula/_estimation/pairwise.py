@@ -5,7 +5,6 @@ For two columns that is the full likelihood. For more it is a composite one (Var
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -15,8 +14,8 @@ import numpy as np
 from ..._fitting.newton import STEP, Peak, stencil
 from ..._numerics.boxes import Boxes, End
 from ..._numerics.logspace import quiet
-from ..._numerics.matrices import pair_indices, to_correlation
-from ..._utils.typing import Array, Params
+from ..._numerics.matrices import pair_indices
+from ..._utils.typing import Array
 from ...families import Independence, ParametricFamily
 from ...families._boxes.pairs import PairBoxes
 from .._sample import Sample
@@ -24,11 +23,11 @@ from .blocks import Unstructured
 from .climb import climb
 from .likelihood import CopulaFit
 from .model import Model
+from .repair import clear_of_noise, shrunk_until_valid
 from .sandwich import margin_effect
 
 # Of the differences in the coordinates. A box's probability is noisier than a density.
 _STEP = 1e-3
-_HIGHEST_FLOOR = 0.2  # of an eigenvalue
 _NUDGE = 1e-4  # of an end of an interval, on the logit scale
 
 
@@ -121,7 +120,6 @@ class PairwiseLikelihood:
     @quiet
     def maximize(self, max_iter: int) -> CopulaFit:
         """The fit's `loglik` is NaN: that of whole rows costs more, and is seldom needed."""
-        model = self.model
         pairs = self._pairs()
         x = self._start()
         self._check_overlap(pairs)
@@ -136,7 +134,7 @@ class PairwiseLikelihood:
             peaks = [self._together(pairs, x, max_iter)]
             x = peaks[0].x
             curvatures = np.diag(peaks[0].hessian)
-        copula = model.family._build(self._valid(x, curvatures), model.dim)
+        copula = self._valid(x, curvatures)
         n_iter = max((peak.n_iter for peak in peaks), default=0)
         return CopulaFit(copula, np.nan, n_iter, all(peak.converged for peak in peaks))
 
@@ -179,7 +177,7 @@ class PairwiseLikelihood:
         boxes, weights = self._rows(pair)
 
         def objective(x: Array) -> tuple[float, Callable[[], tuple[Array, Array]]]:
-            value = pair.logs(x, boxes) @ weights
+            value = float(pair.logs(x, boxes) @ weights)
             return value, lambda: pair.derivatives(x, value, boxes, weights)
 
         return climb(objective, x, pair.bounds, max_iter)
@@ -187,7 +185,7 @@ class PairwiseLikelihood:
     def _together(self, pairs: list[_Pair], x: Array, max_iter: int) -> Peak:
         def value_of(pair: _Pair, x: Array) -> float:
             boxes, weights = self._rows(pair)
-            return pair.logs(x[pair.coordinates], boxes) @ weights
+            return float(pair.logs(x[pair.coordinates], boxes) @ weights)
 
         def objective(x: Array) -> tuple[float, Callable[[], tuple[Array, Array]]]:
             values = [value_of(pair, x) for pair in pairs]
@@ -207,21 +205,20 @@ class PairwiseLikelihood:
             hessian[np.ix_(at, at)] += own_hessian
         return gradient, hessian
 
-    def _valid(self, x: Array, curvatures: Array) -> Params:
-        """The parameters at x, moved as little as makes them a copula of all the columns."""
+    def _valid(self, x: Array, curvatures: Array) -> ParametricFamily:
+        """The copula at x, moved as little as makes it one of all the columns."""
         model = self.model
         params = model.values(x)
-        if model.dim == 2:
-            return params
         block = model.blocks.get("corr")
-        if isinstance(block, Unstructured):
-            errors = np.maximum(np.abs(curvatures[: block.size]), 1) ** -0.5
-            # The correlations of complete continuous columns err together, and stay consistent.
-            plain = self.sample.paired.boxes.is_point.all(axis=1)
-            noise = block.spread(x[: block.size], errors) * ~np.outer(plain, plain)
-            params["corr"] = block.repair(_clear_of_noise(params["corr"], noise))
-        vectors = [name for name, b in model.blocks.items() if b.parameter.per_variable]
-        return _shrunk_until_valid(model, params, vectors)
+        if model.dim == 2 or not isinstance(block, Unstructured):
+            return shrunk_until_valid(model, params)
+        errors = np.maximum(np.abs(curvatures[: block.size]), 1) ** -0.5
+        # The correlations of complete continuous columns err together, and stay consistent.
+        boxes = self.sample.paired.boxes
+        plain = boxes.is_point.all(axis=1)
+        noise = block.spread(x[: block.size], errors) * ~np.outer(plain, plain)
+        corr = block.repair(clear_of_noise(params["corr"], noise))
+        return shrunk_until_valid(model, params | {"corr": corr})
 
     @quiet
     def influence(self, x: Array) -> Array:
@@ -233,7 +230,7 @@ class PairwiseLikelihood:
         for pair in pairs:
             rows[pair.coordinates] += self._corrected_scores(pair, x[pair.coordinates])
             boxes, weights = self._rows(pair)
-            values.append(pair.logs(x[pair.coordinates], boxes) @ weights)
+            values.append(float(pair.logs(x[pair.coordinates], boxes) @ weights))
         regular = self.model.interior(x)
         slope = self._derivatives(pairs, x, values)[1][np.ix_(regular, regular)] / sample.size
         rows[~regular] = np.nan
@@ -286,27 +283,3 @@ def _nudged(boxes: Boxes, side: int, end: End, steps: Array) -> Boxes:
     if end != "lower":
         result.upper[side] = boxes.upper[side].nudge(steps)
     return result
-
-
-def _clear_of_noise(corr: Array, errors: Array) -> Array:
-    """Raise each eigenvalue to its own standard error, and a negative one to its size.
-
-    Correlations that are estimated apart need not be positive definite together. Nor should they
-    claim a nearly exact relation that the data cannot show: new rows would break it.
-    """
-    values, vectors = np.linalg.eigh(corr)
-    squares = vectors**2
-    floors = np.maximum(np.sqrt(2 * (squares * (errors**2 @ squares)).sum(axis=0)), -values)
-    floors = np.minimum(floors, _HIGHEST_FLOOR)
-    if (values >= floors).all():
-        return corr
-    return to_correlation((vectors * np.maximum(values, floors)) @ vectors.T)
-
-
-def _shrunk_until_valid(model: Model, params: Params, vectors: list[str]) -> Params:
-    """Vectors that suit each pair's correlation can be too long for the whole matrix."""
-    for _ in range(200 if vectors else 0):
-        with suppress(ValueError):
-            return model.family._build(params, model.dim).params
-        params = params | {name: 0.95 * params[name] for name in vectors}
-    return params

@@ -97,7 +97,7 @@ class CopulaSynthesizer(StoredEstimator):
         -------
         self
         """
-        vars(self).pop("estimator_", None)
+        self.__dict__.pop("estimator_", None)
         if not (self.copula is None or isinstance(self.copula, TableEstimator)):
             raise ValueError(f"copula must be an estimator like VineCopula(); got {self.copula!r}.")
         table = read_table(X, self)

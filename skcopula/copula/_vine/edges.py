@@ -60,18 +60,35 @@ def as_rows(first: Points, second: Points) -> Array:
     return inside(np.column_stack([first.u, second.u]))
 
 
+def _on_complete_rows(
+    estimator: Any, first: Points, second: Points
+) -> tuple[Array, Points, Points]:
+    """Which rows have a gap, and the inputs. Only a copula that varies needs to see the gaps."""
+    gaps = np.isnan(first.u) | np.isnan(second.u)
+    if gaps.any() and not getattr(estimator, "_varies", False):
+        middle = Points.of(np.full(len(gaps), 0.5))
+        return gaps, Points.where(gaps, middle, first), Points.where(gaps, middle, second)
+    return gaps, first, second
+
+
 def log_density(estimator: Any, first: Points, second: Points) -> Array:
+    gaps, first, second = _on_complete_rows(estimator, first, second)
     if is_ours(estimator):
-        return estimator._log_densities(Points.stack([first, second]))
-    return estimator.score_samples(as_rows(first, second))
+        return np.where(gaps, 0, estimator._log_densities(Points.stack([first, second])))
+    return np.where(gaps, 0, estimator.score_samples(as_rows(first, second)))
 
 
 def conditional(estimator: Any, first: Points, second: Points, given: int) -> Points:
     """An estimator's own `hfunc` may vary from row to row. Without one, its copula's is used."""
+    gaps, first, second = _on_complete_rows(estimator, first, second)
     if is_ours(estimator):
-        return estimator._conditional(Points.stack([first, second]), given).off_boundary()
-    source = estimator if hasattr(estimator, "hfunc") else estimator.copula_
-    return Points.of(inside(source.hfunc(as_rows(first, second), given)))
+        result = estimator._conditional(Points.stack([first, second]), given).off_boundary()
+    else:
+        source = estimator if hasattr(estimator, "hfunc") else estimator.copula_
+        result = Points.of(inside(source.hfunc(as_rows(first, second), given)))
+    if gaps.any():
+        return Points.where(gaps, Points.of(np.full(len(gaps), np.nan)), result)
+    return result
 
 
 def inverse(estimator: Any, first: Points, second: Points, given: int) -> Points:
@@ -107,7 +124,7 @@ def fit_edge(
 
 
 def _is_uninformed(sample: Sample) -> bool:
-    complete = ~np.isnan(sample.columns).any(axis=0)
+    complete: Any = ~np.isnan(sample.columns).any(axis=0)
     if not complete.all() and sample.total(complete) < FEWEST_ROWS:
         return True
     return not np.ptp(sample.columns[:, complete], axis=1).all()
@@ -138,9 +155,9 @@ def _fit(estimator: Any, sample: Sample) -> tuple[float, list[Warning]]:
 def _conditional_boxes(estimator: Any, pair: Boxes, given: int) -> Boxes:
     """A value is missing in the next tree if any variable that it is conditioned on is missing."""
     copula = estimator.copula_
-    missing = pair.is_missing.any(axis=0)
+    missing: Any = pair.is_missing.any(axis=0)
     if getattr(estimator, "_varies", False):
-        middles = pair.at(0.5)
+        middles = pair.points()
         return Boxes.of(conditional(estimator, middles[0], middles[1], given))
     if isinstance(copula, Independence):
         return pair[1 - given].without(missing)

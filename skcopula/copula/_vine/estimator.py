@@ -241,10 +241,6 @@ class VineCopula(TableEstimator):
         return any(getattr(e, "_varies", hasattr(e, "hfunc")) for e in self.estimators_)
 
     @property
-    def _takes_gaps(self) -> bool:
-        return not self._varies
-
-    @property
     def _depends_on_atoms(self) -> bool:
         return bool(self.margins_.discrete_.any()) and not self._varies
 

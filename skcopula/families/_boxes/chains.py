@@ -40,7 +40,8 @@ class PairChain:
 class Spherical(Protocol):
     """What `EllipticalChain` needs of a Gaussian or t copula."""
 
-    corr: Array
+    @property
+    def corr(self) -> Array: ...
 
     def _to_latent(self, points: Points, given: int = 0) -> Array: ...
     def _from_latent(self, y: Array, given: int = 0) -> Points: ...

@@ -1,6 +1,7 @@
 """Boxes under a bivariate copula, exactly."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -163,13 +164,13 @@ class PairBoxes:
         complete = ~boxes.is_missing.any(axis=0)
         points = is_point.sum(axis=0)
         from_zero = (boxes.lower.u == 0).any(axis=0)
-        kinds = {
+        kinds: dict[type, Any] = {
             _Densities: points == 2,
             _Censored: (points == 1) & from_zero,
             _Strips: (points == 1) & ~from_zero,
             _Rectangles: points == 0,
         }
-        self.groups = []
+        self.groups: list[tuple[Array, bool, Callable[[Bivariate], Array]]] = []
         for kind, members in kinds.items():
             for swap in (False, True):
                 rows = np.flatnonzero(members & complete & (swapped == swap))

@@ -13,7 +13,7 @@ from ..._utils.typing import Array
 from ...distributions._student import compressed_quantiles
 
 _RULES = [leggauss(size) for size in (8, 14, 24)]
-_PANELS = [(0, 1.5, 13), (1.5, 3, 13), (3, 5, 12), (5, 8, 8), (8, 13, 4)]
+_PANELS = [(0, 1.5, 13), (1.5, 3, 13), (3, 5, 14), (5, 8, 7), (8, 13, 4)]
 _STEPS = np.concatenate([low + (high - low) * (leggauss(n)[0] + 1) / 2 for low, high, n in _PANELS])
 _WIDTHS = np.concatenate([(high - low) * leggauss(n)[1] / 2 for low, high, n in _PANELS])
 
@@ -35,19 +35,15 @@ def student_corners(points: Points, corr: float, df: float) -> Array:
     x, y = np.copysign(np.sqrt(np.expm1(compressed**2)), compressed)  # quantiles over sqrt(df)
     apart, together = (x - y, x + y) if corr >= 0 else (x + y, x - y)
     start = np.arctanh(abs(corr))
-    used = (df + 1) * (_STEPS - 3) < 25  # from a step of 3, the integrand falls at the rate df + 1
-    s = start + _STEPS[used]
-    rule = (
-        np.array([1 + np.exp(2 * s), 1 + np.exp(-2 * s), 2 * _WIDTHS[used] / np.pi / np.cosh(s)])
-        / 4
-    )
+    s = start + _STEPS
+    rule = np.array([1 + np.exp(2 * s), 1 + np.exp(-2 * s), 2 * _WIDTHS / np.pi / np.cosh(s)]) / 4
     distance = student_corner.integral(np.array([apart, together]) ** 2, df, rule)
     u, v = points.u
     lowest = np.maximum(u - points.ubar[1], 0)
     values = np.minimum(u, v) - distance if corr >= 0 else lowest + distance
 
     # Near the bound's own diagonal, or with heavy tails, the integrand reaches past the nodes.
-    is_far = np.abs(apart) * np.sqrt(df) * np.exp(start) > 0.05
+    is_far = np.abs(apart) * np.sqrt(df) * np.exp(start) > 0.08
     exact = ~(is_far & (u * v > 1e-4) & (df >= 3))
     if exact.any():
         values[exact] = lowest[exact] + above_lower_bound(compressed[:, exact], df, corr)

@@ -130,7 +130,9 @@ class Interpolated(Copula):
         return np.einsum("ij,ij->i", u @ self.density, v)
 
     def _reflected_cdf(self, points: Points, flip: Array) -> Array:
-        return Interpolated(self.knots, np.flip(self.density, np.flatnonzero(flip)))._cdf(points)
+        return Interpolated(self.knots, np.flip(self.density, tuple(np.flatnonzero(flip))))._cdf(
+            points
+        )
 
     def _from_nearer_end(self, points: Points) -> tuple[Array, Array, Array]:
         """The second variable's smaller tail, if that is the upper, and the density from there."""
