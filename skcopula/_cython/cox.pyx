@@ -9,42 +9,46 @@ cdef double LIMIT = 600  # on a coefficient; a column's range is 1, so no expone
 
 
 cdef vectorized derivatives(const double* x, Py_ssize_t stride, Py_ssize_t size,
-                            const double* steps, Py_ssize_t count, const double* coef,
+                            const double* steps, Py_ssize_t length, const double* coef,
                             double* score, double* information) noexcept nogil:
     # Sums of weights, and of weights times x and x^2: over the risk set, and over its tied events.
     cdef double risk[3][BLOCK]
     cdef double tied[3][BLOCK]
-    cdef double weight, value, sign, event, share, mean
+    cdef double weight, value, count, event, share, mean, mass = 0
     cdef const double* row
     cdef Py_ssize_t i, j, k, closing
     fill(&risk[0][0], 0, 3 * BLOCK)
     fill(&tied[0][0], 0, 3 * BLOCK)
     fill(score, 0, size)
     fill(information, 0, size)
-    for k in range(count):
-        row = x + <Py_ssize_t> steps[3 * k] * stride
-        sign = -1 if steps[3 * k + 1] < 0 else 1
-        event = fmax(steps[3 * k + 1], 0)
+    for k in range(length):
+        row = x + <Py_ssize_t> steps[4 * k] * stride
+        count = steps[4 * k + 1]
+        event = steps[4 * k + 2]
+        mass += event * count
         for i in range(size):
             value = row[i]
-            weight = sign * exp(coef[i] * value)
+            weight = count * exp(coef[i] * value)
             risk[0][i] += weight
             risk[1][i] += weight * value
             risk[2][i] += weight * value * value
             tied[0][i] += event * weight
             tied[1][i] += event * weight * value
             tied[2][i] += event * weight * value * value
-            score[i] += event * value
-        closing = <Py_ssize_t> steps[3 * k + 2]
+            score[i] += event * count * value
+        closing = <Py_ssize_t> steps[4 * k + 3]
+        if closing:
+            mass /= closing
         # Efron's rule: the j-th of the tied events has lost the share j / closing of them all.
         for j in range(closing):
             share = j / <double> closing
             for i in range(size):
                 weight = 1 / (risk[0][i] - share * tied[0][i])
                 mean = (risk[1][i] - share * tied[1][i]) * weight
-                score[i] -= mean
-                information[i] += (risk[2][i] - share * tied[2][i]) * weight - mean * mean
+                score[i] -= mass * mean
+                information[i] += mass * ((risk[2][i] - share * tied[2][i]) * weight - mean * mean)
         if closing:
+            mass = 0
             for j in range(3):
                 fill(tied[j], 0, size)
 
@@ -97,7 +101,7 @@ cdef void cox_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t 
 def univariate_cox(x, steps):
     """The coefficient and its information for each column of x, which is centred with range 1.
 
-    Each of the (m, 3) steps holds a row of x; -1 if it leaves the risk set, 0 if it joins, and 1 if
-    it joins with an event; and the number of tied events that it completes.
+    Each of the (m, 4) steps holds a row of x; its weight, which is negative if it leaves the risk
+    set; 1 if it has an event; and, if it completes some tied events, their number of terms.
     """
     return run(cox_block, x, 2, np.append(len(steps), steps))

@@ -18,6 +18,7 @@ from ..survival import (
     competing_risks_target,
     event_history_target,
     paired_target,
+    recurrent_target,
     semicompeting_target,
     survival_target,
 )
@@ -112,6 +113,56 @@ def make_shared_frailty(
     )
 
 
+def make_recurrent_events(
+    n_patients: int = 300,
+    *,
+    eta: float = 0.5,
+    alpha: float = 1.0,
+    coef_nonterminal: Any = (0.5, -0.5),
+    coef_terminal: Any = (0.3, 0.0),
+    shape: tuple[float, float] = (1.0, 1.5),
+    scale: tuple[float, float] = (0.5, 2.0),
+    follow_up: float = 5.0,
+    random_state: Seed = None,
+) -> tuple[Array, Array]:
+    """Simulate recurrent events that death ends, with a frailty for each patient.
+
+    Given the frailty, the recurrences are a Poisson process with a Weibull intensity.
+
+    Parameters
+    ----------
+    n_patients : int, default=300
+    eta, alpha, coef_nonterminal, coef_terminal, shape, scale, follow_up, random_state
+        As in `make_joint_frailty`, where the nonterminal event is now the recurrent one.
+
+    Returns
+    -------
+    X : ndarray of shape (n, d)
+        A row for each recurrence, and one for each patient's death or last contact.
+    y : as from `recurrent_target`
+    """
+    rng = generator(random_state)
+    check_count("n_patients", n_patients, 1)
+    X, risks = _covariates(n_patients, rng, coef_nonterminal, coef_terminal)
+    w = _frailties(n_patients, n_patients, eta, rng)[1]
+    risks += np.outer([1, Parameter("alpha").check(alpha, "The simulator")], w)
+    death = _weibull(uniforms(2, n_patients, rng), risks, shape, scale)[1]
+    stop = np.minimum(death, _window(n_patients, 0, follow_up, rng)[1])
+    # Given their number, the cumulative intensities at the recurrences are uniform.
+    power = _positive("shape", shape, 2)[0, 0]
+    expected = (stop / _positive("scale", scale, 2)[0, 0]) ** power * np.exp(risks[0])
+    if expected.sum() > 1e8:
+        raise ValueError("That gives over 1e8 recurrences. Shorten follow_up, or raise scale.")
+    recurring = np.repeat(np.arange(n_patients), rng.poisson(expected))
+    times = stop[recurring] * uniforms(1, len(recurring), rng)[0] ** (1 / power)
+    patient = np.append(recurring, np.arange(n_patients))
+    time = np.append(times, stop)
+    order = np.lexsort((time, patient))
+    recurrence = order < len(recurring)
+    died = ~recurrence & (death == stop)[patient[order]]
+    return X[patient[order]], recurrent_target(patient[order], time[order], recurrence, died)
+
+
 def make_paired_times(
     n_samples: int = 1000,
     copula: Copula | None = None,
@@ -143,14 +194,31 @@ def make_dependent_censoring(
     shape: tuple[float, float] = (1.0, 1.0),
     scale: tuple[float, float] = (1.0, 1.0),
     random_state: Seed = None,
+    coef: Any = (),
+    coef_censoring: Any = None,
 ) -> tuple[Array, Array]:
-    """Simulate for `CopulaGraphic`: an X with no columns, and y as from `survival_target`.
+    """Simulate for `CopulaGraphic` and `DependentCensoringCox`, with Weibull baselines.
 
-    The times of the event and of censoring are Weibull, with these shapes and scales, and `copula`
-    (by default independence) joins their survival functions.
+    Parameters
+    ----------
+    n_samples : int, default=1000
+    copula : Copula, optional
+        Of the survival functions of the event and of censoring. By default, independence.
+    shape, scale : pair of floats
+        Of the event and of censoring, at X = 0.
+    random_state : int, Generator or RandomState, optional
+    coef, coef_censoring : array-like of shape (d,)
+        By default there are no columns, and censoring does not depend on any.
+
+    Returns
+    -------
+    X : ndarray of shape (n, d)
+    y : as from `survival_target`
     """
     rng = generator(random_state)
-    X, risks = _covariates(n_samples, rng, (), ())
+    if coef_censoring is None:
+        coef_censoring = np.zeros(np.shape(coef))
+    X, risks = _covariates(n_samples, rng, coef, coef_censoring)
     time, end = _weibull(_draw(copula, Independence(), n_samples, rng), risks, shape, scale)
     return X, survival_target(np.minimum(time, end), time <= end)
 

@@ -1,4 +1,4 @@
-"""A plot of dynamic survival predictions."""
+"""Plots of survival models: dynamic predictions, and fitted curves beside the data."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -7,6 +7,7 @@ import numpy as np
 
 from .._utils.typing import Array, Table
 from ..survival import JointFrailtyCopula, SharedFrailty
+from ..survival._likelihood_model import LikelihoodModel, compare_with_data
 from ._base import Display, unwrap
 
 
@@ -72,5 +73,99 @@ class DynamicPredictionDisplay(Display):
             ax.plot([0, times[0]], [0, 0], ":", color="0.5")
             ax.plot(progressed, 0, "x", color=line.get_color(), markersize=8)
         ax.set(xlabel="time", ylabel="probability of death", ylim=(-0.04, 1))
+        ax.legend()
+        return self
+
+
+@dataclass(eq=False)
+class SurvivalCurveDisplay(Display):
+    """A model's marginal survival curve, beside the Kaplan-Meier curve of the data and its band.
+
+    The model's curve is its hazard averaged over the rows at risk, which is what Kaplan-Meier
+    estimates even if entry or censoring depends on the covariates. A fit warns if the two plainly
+    differ on its training rows.
+
+    Attributes
+    ----------
+    times, survival : ndarray of shape (m,)
+        The model's curve.
+    step_times, kaplan_meier, lower, upper : ndarray of shape (k,)
+        The data's curve and its pointwise band, from each time until the next.
+    endpoint : str
+
+    Examples
+    --------
+    >>> from skcopula.datasets import make_shared_frailty
+    >>> from skcopula.plotting import SurvivalCurveDisplay
+    >>> from skcopula.survival import SharedFrailty
+    >>> X, y = make_shared_frailty(300, random_state=0)
+    >>> display = SurvivalCurveDisplay.from_estimator(SharedFrailty().fit(X, y), X, y)
+    >>> float(display.survival[0])
+    1.0
+    """
+
+    times: Array
+    survival: Array
+    step_times: Array
+    kaplan_meier: Array
+    lower: Array
+    upper: Array
+    endpoint: str
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Table,
+        y: Array,
+        endpoint: str | None = None,
+        *,
+        level: float = 0.95,
+        sample_weight: Any = None,
+        ax: Any = None,
+    ) -> Self:
+        """Compare a fitted model with some rows, which may be its training rows or new ones.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            `SharedFrailty`, `JointFrailtyCopula`, `BivariateSurvivalCopula` or
+            `EventHistoryCopula`, or a Pipeline or a search that ends in one.
+        X : array-like of shape (n, d), or None
+        y : structured array of shape (n,)
+        endpoint : str, optional
+            "terminal" or "both" for `JointFrailtyCopula`, which under competing risks has only
+            the second. "first" or "second" for paired times. By default, the first of these.
+        level : float, default=0.95
+            Of the band, which takes the rows as independent.
+        sample_weight : array-like of shape (n,), optional
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        SurvivalCurveDisplay
+        """
+        wanted = "frailty, paired or event history model"
+        model, seen = unwrap(estimator, X, LikelihoodModel, wanted)
+        name, c = compare_with_data(model, seen, y, endpoint, level, sample_weight)
+        return cls(c.times, c.model, c.step_times, c.kaplan_meier, c.lower, c.upper, name).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the two curves.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        self
+        """
+        ax = self._axes(ax)
+        ax.fill_between(self.step_times, self.lower, self.upper, step="post", color="0.85")
+        ax.step(self.step_times, self.kaplan_meier, where="post", color="0.3", label="Kaplan-Meier")
+        ax.plot(self.times, self.survival, label="model")
+        label = "survival" if self.endpoint == "time" else f"survival ({self.endpoint})"
+        ax.set(xlabel="time", ylabel=label, ylim=(0, 1.02))
         ax.legend()
         return self

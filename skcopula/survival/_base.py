@@ -1,112 +1,126 @@
-"""The base of the survival regressions: fitting, scoring, and the table of results."""
+"""The base of the survival regressions: reading the data, fitting and scoring."""
 
 import warnings
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Iterator
 from copy import deepcopy
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import ndtri
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._fitting.layout import Layout
 from .._fitting.parameter import Parameter
-from .._fitting.summary import Entry, SummaryMixin, aic, bic
+from .._fitting.summary import aic, bic
 from .._utils.persistence import StoredEstimator
 from .._utils.threads import serial_blas
-from .._utils.typing import Array, Params, Table
-from .._utils.validation import check_choice, check_count, fitted_names
-from ..exceptions import BoundaryWarning
-from ._covariates import choose_columns, read_covariates
-from ._fitting import SurvivalFit
-from ._likelihood import ALPHA, ETA, CensoredLikelihood, Evaluation
-from ._margin import MarginalRegression
-from ._targets import check_events, read_target, target_last
-from ._terms import Dependence
+from .._utils.typing import Array, Table
+from .._utils.validation import check_choice, check_count, column_positions, fitted_names, labels_of
+from ..exceptions import DataWarning
+from ._covariates import find_aliased, read_covariates
+from ._curves import CurvesMixin, thin_times
+from ._report import ReportMixin
+from ._targets import check_events, endpoints, read_sample_weight, read_target, target_last
 
-if TYPE_CHECKING:
-    import pandas as pd
+_RIDGE = Parameter("ridge", "[0, inf)")
 
 
-class SurvivalRegression(SummaryMixin, StoredEstimator, ABC):
-    """One or two regressions, perhaps joined by a copula and a frailty."""
+class SurvivalRegression(CurvesMixin, ReportMixin, StoredEstimator):
+    """One or two regressions on censored times.
+
+    A subclass supplies `_fit`, `_evaluate` and `_declared`. Before `_fit` it is given, for each
+    regression's suffix: `_columns`, the positions of its columns in X; `_aliased`, which of those
+    are held at 0; and `_ridge`, the weight of each squared coefficient in the penalty.
+    """
 
     _targets: ClassVar[tuple[str, ...]]
     _extras: ClassVar[tuple[str, ...]] = ()
     _suffixes: ClassVar[tuple[str, ...]]  # of each regression's parameters
-    fixed: Mapping[str, Any] | None
     max_iter: int
+    ridge: float
 
     @abstractmethod
-    def _fit(self, X: Array, y: Array) -> list[Warning]: ...
+    def _fit(self, X: Array, y: Array, weights: Array) -> list[Warning]:
+        """Set the fitted attributes, and describe any trouble."""
 
     @abstractmethod
-    def _margin(self, suffix: str, X: Array, time: Array) -> MarginalRegression:
-        """One regression, bound to rows that hold all the columns."""
+    def _evaluate(self, X: Array, y: Array, weights: Array) -> float:
+        """The log-likelihood of checked rows."""
 
-    @abstractmethod
-    def _likelihood(self, X: Array, y: Array) -> CensoredLikelihood: ...
-
-    @property
-    def _dependence(self) -> Dependence:
-        return Dependence(self._settings["family"], self._settings["rotation"])
-
-    @property
-    def _has_hazard_ratios(self) -> bool:
-        return False
-
-    def fit(self, X: Table, y: Array | None = None) -> Self:
+    def fit(self, X: Table, y: Array | None = None, sample_weight: Any = None) -> Self:
         """Fit the model.
 
         Parameters
         ----------
-        X : array-like of shape (n, d), or None
+        X : array-like or sparse matrix of shape (n, d), or None
             Numeric covariates. Without any, pass None or give y alone.
         y : structured array of shape (n,)
             From one of the target builders.
+        sample_weight : array-like of shape (n,), optional
+            Whole numbers count repeated rows, within their cluster. Any others are relative, and
+            are scaled to their effective sample size.
+
+        Returns
+        -------
+        self
         """
         self.__dict__.pop("params_", None)  # a refit that fails must leave no model
         X, y = target_last(X, y)
         y = self._read_target(y)
-        rows = read_covariates(X, self, len(y), reset=True)
-        for warning in self._fit_rows(rows, y):
+        # Predictions use these, and not what a later `set_params` brings.
+        self._settings = deepcopy(self.get_params(deep=False))
+        rows = self._read_training_rows(X, len(y))
+        weights, kept = read_sample_weight(sample_weight, len(y))
+        for warning in self._fit_rows(rows[kept], y[kept], weights):
             warnings.warn(warning, stacklevel=2)
         return self
 
-    def score(self, X: Table, y: Array) -> float:
-        """The log-likelihood divided by the number of rows. Clusters count as new ones."""
-        return self._loglik(X, y) / len(y)
+    def score(self, X: Table, y: Array, sample_weight: Any = None) -> float:
+        """The log-likelihood divided by the number of rows. Clusters count as new ones.
 
-    def aic(self, X: Table, y: Array) -> float:
-        """Akaike's information criterion. Lower is better."""
-        return aic(self._loglik(X, y), self.n_parameters_)
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+        y : structured array of shape (n,)
+        sample_weight : array-like of shape (n,), optional
 
-    def bic(self, X: Table, y: Array) -> float:
-        """The Bayesian information criterion, with n the number of rows. Lower is better."""
-        return bic(self._loglik(X, y), self.n_parameters_, len(y))
-
-    def standard_errors(self) -> Params:
-        """Standard errors, laid out like `params_`: 0 where fixed, and NaN on a bound."""
-        check_is_fitted(self)
-        return self._layout().shaped(np.sqrt(np.diag(self.covariance_)))
-
-    def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """A table of the parameters, then any hazard ratios and the copula's Kendall's tau.
-
-        Its columns are estimate, std_error, lower and upper.
+        Returns
+        -------
+        float
         """
-        table = super().summary(level)
-        if self._has_hazard_ratios:
-            for label, row in table[table.index.str.startswith("coef")].iterrows():
-                with np.errstate(over="ignore"):
-                    ratio, lower, upper = np.exp(row[["estimate", "lower", "upper"]].to_numpy())
-                error = ratio * row["std_error"]
-                table.loc[label.replace("coef", "hazard_ratio", 1)] = ratio, error, lower, upper
-        if len(self._suffixes) == 2:
-            table.loc["tau"] = self._tau_row(ndtri((1 + level) / 2))
-        return table
+        loglik, size = self._loglik_and_size(X, y, sample_weight)
+        return loglik / size
+
+    def aic(self, X: Table, y: Array, sample_weight: Any = None) -> float:
+        """Akaike's information criterion, with the effective number of parameters.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `fit`.
+
+        Returns
+        -------
+        float
+            Lower is better.
+        """
+        return aic(self._loglik_and_size(X, y, sample_weight)[0], self.n_parameters_)
+
+    def bic(self, X: Table, y: Array, sample_weight: Any = None) -> float:
+        """The Bayesian information criterion, with n the number of rows.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `fit`.
+
+        Returns
+        -------
+        float
+            Lower is better.
+        """
+        loglik, size = self._loglik_and_size(X, y, sample_weight)
+        return bic(loglik, self.n_parameters_, round(size))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "params_")
@@ -114,22 +128,14 @@ class SurvivalRegression(SummaryMixin, StoredEstimator, ABC):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
+        tags.input_tags.sparse = True
         return tags
-
-    @serial_blas()
-    def _fit_rows(self, X: Array, y: Array) -> list[Warning]:
-        check_events(y)
-        check_count("max_iter", self.max_iter, 1)
-        # Predictions use these, and not what a later `set_params` brings.
-        self._settings = deepcopy(self.get_params(deep=False))
-        self._columns = {suffix: self._choose_columns(suffix, X) for suffix in self._suffixes}
-        return self._fit(X, y)
-
-    def _choose_columns(self, suffix: str, X: Array) -> Array:
-        return choose_columns(self, f"{suffix[1:]}_columns" if suffix else None, X)
 
     def _read_target(self, y: Any) -> Array:
         return read_target(y, type(self).__name__, self._targets, self._extras)
+
+    def _read_training_rows(self, X: Table, n: int) -> Array:
+        return read_covariates(X, self, n, reset=True)
 
     def _read_rows(self, X: Table, n: int | None = None) -> Array:
         check_is_fitted(self)
@@ -139,128 +145,102 @@ class SurvivalRegression(SummaryMixin, StoredEstimator, ABC):
         check_choice("endpoint", endpoint, [suffix[1:] for suffix in self._suffixes])
         return f"_{endpoint}"
 
-    def _margins(self, X: Array, times: Sequence[Array]) -> list[MarginalRegression]:
-        return [self._margin(s, X, time) for s, time in zip(self._suffixes, times, strict=True)]
-
     @serial_blas()
-    def _loglik(self, X: Table, y: Array) -> float:
+    def _loglik_and_size(self, X: Table, y: Array, sample_weight: Any) -> tuple[float, float]:
         check_is_fitted(self)
         y = self._read_target(y)
-        return Evaluation(self._likelihood(self._read_rows(X, len(y)), y), self.params_).value
+        rows = self._read_rows(X, len(y))
+        weights, kept = read_sample_weight(sample_weight, len(y))
+        return self._evaluate(rows[kept], y[kept], weights), float(weights.sum())
 
-    def _declared(self) -> list[Parameter]:
-        """Every parameter that the model can have, in the order of `params_`."""
-        margins = self._margins(
-            np.empty((0, self.n_features_in_)), [np.empty(0)] * len(self._suffixes)
-        )
-        own = [p for margin in margins for p in margin.parameters]
-        return [*own, *self._dependence.parameters, ALPHA, ETA]
+    @serial_blas()
+    def _fit_rows(self, X: Array, y: Array, weights: Array) -> list[Warning]:
+        check_events(y)
+        check_count("max_iter", self.max_iter, 1)
+        _RIDGE.check(self.ridge, type(self).__name__)
+        self.unique_times_ = thin_times(np.hstack([time for time, _ in endpoints(y).values()]))
+        notes = self._prepare_columns(X, y, weights)
+        notes += self._fit(X, y, weights)
+        return [*self._separation_notes(), *notes]
 
-    def _layout(self) -> Layout:
-        return Layout([p for p in self._declared() if p.name in self.params_], self.params_)
-
-    def _parameter(self, name: str) -> Parameter:
-        return next(p for p in self._declared() if p.name == name)
-
-    def _entries(self) -> list[Entry]:
-        names = fitted_names(self)
-        entries: list[Entry] = []
-        for name, value in self.params_.items():
-            if np.ndim(value) == 0:
-                entries.append((name, name, ()))
-                continue
-            labels = list(range(len(value)))
-            if name.startswith("coef"):
-                labels = [names[j] for j in self._columns[name.removeprefix("coef")]]
-            entries += [(f"{name}[{label}]", name, (i,)) for i, label in enumerate(labels)]
-        return entries
-
-    def _tau_row(self, z: float) -> tuple[float, float, float, float]:
-        """The interval moves the copula's parameters in the direction that tau is sensitive to."""
-        dependence = self._dependence
-        layout = Layout(dependence.parameters, self.params_)
-        tau = self.copula_.kendall_tau()
-        at = self._layout().among([p.name for p in dependence.parameters])
-        covariance = self.covariance_[np.ix_(at, at)]
-        if not covariance.any():
-            return tau, 0, tau, tau
-        if np.isnan(covariance).all():
-            return tau, np.nan, np.nan, np.nan
-        center = layout.locate(self.params_)
-        slopes = layout.slopes(self.params_)
-        covariance = np.nan_to_num(covariance) / np.outer(slopes, slopes)
-
-        def moved(shift: Array) -> float:
-            params = layout.params(center + shift)
-            kept = {p.name: float(np.clip(params[p.name], *p.search)) for p in layout.parameters}
-            return dependence.copula(kept).kendall_tau()
-
-        gradient = np.array([moved(e) - moved(-e) for e in 1e-4 * np.eye(len(center))]) / 2e-4
-        error = float(np.sqrt(gradient @ covariance @ gradient))
-        shift = z * covariance @ gradient / (error or 1)
-        return tau, error, moved(-shift), moved(shift)
-
-    def _record(self, X: Array, fit: SurvivalFit, held: Params) -> list[Warning]:
-        """Store a fit, and describe any trouble with it."""
-        self.params_ = {
-            p.name: fit.params[p.name] for p in self._declared() if p.name in fit.params
-        }
-        if len(self._suffixes) == 2:
-            self.copula_ = self._dependence.copula(self.params_)
-        layout = self._layout()
-        searched = layout.among([p.name for p in fit.layout.parameters])
-        slopes = fit.layout.slopes(fit.params)
-        covariance = np.zeros((len(searched),) * 2)
-        covariance[np.ix_(searched, searched)] = fit.covariance * np.outer(slopes, slopes)
-        # A spline coefficient at 0 only says that the hazard needs one basis function less.
-        bound = ~layout.among([n for n in self.params_ if n in held or n.startswith("spline")])
-        bound[searched] &= ~fit.interior
-        covariance[bound] = covariance[:, bound] = np.nan
-        self.covariance_ = covariance
-        self.loglik_ = fit.evaluation.value
-        self.n_parameters_ = fit.degrees_of_freedom + int((bound & ~searched).sum())
-        self.n_iter_ = fit.n_iter
-        self.converged_ = fit.converged
-
-        notes: list[Warning] = [
-            BoundaryWarning(self._at_bound(p.name)) for p, at in layout.split(bound) if at.any()
-        ]
-        if not fit.converged:
-            problem = f"The fit stopped after {fit.n_iter} iterations, short of the maximum."
-            notes.append(ConvergenceWarning(f"{problem} Raise max_iter, or simplify the model."))
-        elif np.isnan(fit.covariance).any():
-            problem = "The data does not determine all the parameters: standard errors are NaN."
-            notes.append(ConvergenceWarning(f"{problem} Fix some, or simplify the model."))
-        if not all(integral.settled for _, integral in fit.evaluation.integrals):
-            problem = "The integral over the frailty did not reach its usual accuracy."
-            notes.append(ConvergenceWarning(f"{problem} The dependence is nearly perfect."))
-        return notes + self._separated(X)
-
-    def _at_bound(self, name: str) -> str:
-        message = (
-            f"{name} ended on a bound, at {self.params_[name]:g}, so it has no standard error."
-        )
-        if name == "eta" and self.params_[name] < 1:
-            return f"{message} The clusters differ no more than chance explains."
-        if name == "alpha" and self.params_["eta"] == 0:
-            return "alpha has no effect, and no standard error, because eta is 0."
-        of_copula = name in [p.name for p in self._dependence.parameters]
-        if of_copula and abs(self.copula_.kendall_tau()) < 1e-3:
-            return f"{message} For the other sign of dependence, change family or rotation."
-        return message
-
-    def _separated(self, X: Array) -> list[Warning]:
-        errors = self.standard_errors()
-        names = fitted_names(self)
-        notes: list[Warning] = []
+    def _prepare_columns(self, X: Array, y: Array, weights: Array) -> list[Warning]:
+        self._columns = {suffix: self._choose_columns(suffix) for suffix in self._suffixes}
+        self._aliased = {}
+        self._ridge = {}
+        self._infinite = {}
+        problems: dict[str, list[str]] = {}
         for suffix, columns in self._columns.items():
-            unit = self.params_.get(f"sigma{suffix}", 1)
-            effects = errors.get(f"coef{suffix}", 0) * np.ptp(X[:, columns], axis=0) / unit
-            notes += [
-                ConvergenceWarning(
+            aliased = self._find_aliased(suffix, X, y)
+            for problem in aliased.values():
+                problems.setdefault(problem, []).append(f"coef{suffix}")
+            self._aliased[suffix] = np.isin(np.arange(len(columns)), list(aliased))
+            self._infinite[suffix] = np.zeros(len(columns), dtype=bool)
+            # An aliased column is read as 0, so any penalty holds its coefficient at exactly 0.
+            variances = variance(X[:, columns], weights) / self._unit_variance(suffix, y, weights)
+            self._ridge[suffix] = np.where(self._aliased[suffix], 1, self.ridge / 2 * variances)
+        return [
+            DataWarning(
+                f"{problem}, as when a level of a factor is absent or none is dropped. So its "
+                f"effect cannot be estimated, and is held at 0 in {' and '.join(names)}."
+            )
+            for problem, names in problems.items()
+        ]
+
+    def _columns_argument(self, suffix: str) -> str | None:
+        """The argument that lists a regression's columns, if there is one."""
+        argument = f"{suffix[1:]}_columns"
+        return argument if argument in self._settings else None
+
+    def _choose_columns(self, suffix: str) -> Array:
+        names = fitted_names(self)
+        argument = self._columns_argument(suffix)
+        if argument is None or self._settings[argument] is None:
+            return np.arange(len(names))
+        return np.array(column_positions(argument, self._settings[argument], names), dtype=int)
+
+    def _find_aliased(self, suffix: str, X: Array, y: Array) -> dict[int, str]:
+        names = fitted_names(self)
+        columns = self._columns[suffix]
+        argument = self._columns_argument(suffix)
+        remedy = f"Drop it, or leave it out of {argument}." if argument else "Drop it."
+        labels = labels_of([names[j] for j in columns])
+        return find_aliased(X[:, columns], labels, self._stratum(X), self.ridge > 0, remedy)
+
+    def _unit_variance(self, suffix: str, y: Array, weights: Array) -> float:
+        """The square of the unit in which the ridge measures effects."""
+        return 1.0
+
+    def _stratum(self, X: Array) -> Array | None:
+        """The number of each row's stratum, if the model has strata."""
+        return None
+
+    def _design(self, suffix: str, X: Array) -> Array:
+        """A regression's columns."""
+        return X[:, self._columns[suffix]] * ~self._aliased[suffix]
+
+    def _separation_notes(self) -> Iterator[Warning]:
+        names = fitted_names(self)
+        for suffix, columns in self._columns.items():
+            for j in columns[self._infinite[suffix]]:
+                yield ConvergenceWarning(
                     f"coef{suffix} of column {names[j]!r} seems to be infinite: the column "
-                    "separates rows with events from rows without. Drop it, or merge rare levels."
+                    "separates rows with events from rows without, or early events from late "
+                    "ones. Set ridge=1 for a finite estimate, merge rare levels, or drop it."
                 )
-                for j in columns[effects > 1e3]
-            ]
-        return notes
+
+    def _migrate(self, state: dict[str, Any], stored: int) -> dict[str, Any]:
+        if "params_" in state:
+            sizes = {suffix: len(columns) for suffix, columns in state["_columns"].items()}
+            state["_ridge"] = {suffix: np.zeros(size) for suffix, size in sizes.items()}
+            for name in ("_aliased", "_infinite"):
+                state[name] = {suffix: np.zeros(size, dtype=bool) for suffix, size in sizes.items()}
+            state["_finite_covariance"] = np.nan_to_num(state["covariance_"])
+            state["unique_times_"] = np.zeros(1)  # the training times were not kept
+            state["_settings"] = {"ridge": 0.0} | state["_settings"]
+        return state
+
+
+def variance(X: Array, weights: Array) -> Array:
+    """Of each column."""
+    centered = X - weights @ X / weights.sum()
+    return weights @ centered**2 / weights.sum()

@@ -1,116 +1,210 @@
-"""Proportional hazards margins. Their covariates are centred, so the baseline is at the mean."""
+"""Baseline hazards, and the proportional hazards margin that gives one to each stratum."""
 
-from functools import lru_cache
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import BSpline
+from scipy.linalg import block_diag
 
 from .._fitting.parameter import IDENTITY, Parameter
 from .._utils.typing import Array, Params
-from ._margin import AT_ORIGIN, Expansion, MarginalRegression, log_times
+from ._margin import AT_ORIGIN, Expansion, MarginalRegression, log_times, positive, real
 
-# Added to every spline coefficient, so that a new event where the fitted hazard vanishes is very
+# Added to every M-spline's weight, so that a new event where the fitted hazard vanishes is very
 # unlikely rather than impossible, and a cross-validated score stays finite.
 _FLOOR = 1e-10
 
 
-class Weibull(MarginalRegression):
-    """The cumulative hazard is (time / scale)^shape exp(X coef)."""
+class Baseline(ABC):
+    """A hazard bound to some times. Each of its parameters has `width` coordinates."""
 
-    def __init__(self, suffix: str, X: Array, time: Array) -> None:
-        super().__init__(suffix, X, time)
+    width = 1
+
+    @abstractmethod
+    def parameters(self, suffix: str) -> list[Parameter]: ...
+
+    @abstractmethod
+    def constant(self, rate: float) -> Array:
+        """The values, in order, that give this constant hazard."""
+
+    @abstractmethod
+    def expand(self, values: Array) -> tuple[Expansion, Expansion]:
+        """The logarithms of the cumulative hazard and of the hazard."""
+
+    def roughness(self, penalty: float) -> Array:
+        return np.zeros((self.width * len(self.parameters("")),) * 2)
+
+    def bends(self) -> Array | None:
+        return None
+
+
+class WeibullBaseline(Baseline):
+    """The cumulative hazard is (time / scale)^shape."""
+
+    def __init__(self, time: Array) -> None:
+        self.time = time
         self.log_time = log_times(time)
 
-    @property
-    def parameters(self) -> list[Parameter]:
-        return [self._real("coef"), self._positive("shape", (0.01, 1000)), self._positive("scale")]
+    def parameters(self, suffix: str) -> list[Parameter]:
+        return [positive("shape" + suffix, (0.01, 1000)), positive("scale" + suffix)]
 
-    def start(self, event: Array, sign: Array) -> Params:
-        return self._named(np.zeros(self.X.shape[1]), 1.0, sign @ self.time / event.sum())
+    def constant(self, rate: float) -> Array:
+        return np.array([1, 1 / rate])
 
-    def expand(self, params: Params) -> tuple[Expansion, Expansion]:
-        coef, shape, scale = self._values(params)
+    def expand(self, values: Array) -> tuple[Expansion, Expansion]:
+        shape, scale = values
         z = shape * (self.log_time - np.log(scale))
-        size = len(coef) + 2
+
+        # The coordinates are the logarithms of the shape and of the scale.
+        def jacobian() -> Array:
+            return np.column_stack([z, np.full_like(z, -shape)])
 
         def curvature(weights: Array) -> Array:
-            result = np.zeros((size, size))
-            result[-2, -2] = weights @ z
-            result[-2, -1] = result[-1, -2] = -shape * weights.sum()
-            return result
+            cross = -shape * weights.sum()
+            return np.array([[weights @ z, cross], [cross, 0]])
 
-        jacobian = np.column_stack([self.X, z, np.full_like(z, -shape)])
-        by_shape = np.broadcast_to(np.eye(size)[-2], jacobian.shape)
-        return (
-            Expansion(z + self.X @ coef, jacobian, curvature).without(self.time == 0, AT_ORIGIN),
-            Expansion(np.log(shape) - self.log_time, by_shape, lambda _: np.zeros((size, size))),
-        )
+        level = Expansion(z, jacobian, curvature).without(self.time == 0, AT_ORIGIN)
+        log_hazard = z + np.log(shape) - self.log_time
+        return level, Expansion(log_hazard, lambda: jacobian() + np.array([1, 0]), curvature)
 
 
-class Spline(MarginalRegression):
-    """The baseline hazard is a sum of cubic M-splines, with equally spaced knots from 0.
+class MSplineBaseline(Baseline):
+    """The hazard is a sum of cubic M-splines, penalised by the integral of its squared curvature.
 
-    Beyond the last knot it stays at its mean over the last interval.
+    The knots start at 0. Beyond the last, the hazard stays at its mean over the last interval.
     """
 
-    def __init__(self, suffix: str, X: Array, time: Array, knots: Array, penalty: float) -> None:
-        super().__init__(suffix, X, time)
+    def __init__(self, time: Array, knots: Array) -> None:
+        self.time = time
         self.end = knots[-1]
-        self.penalty = penalty
-        self.n_knots = len(knots)
-        m_splines, i_splines, _ = _basis(self.n_knots)
-        # An event at time 0 has a finite hazard, which level + slope reaches as a limit.
-        t = np.maximum(time / self.end, 1e-15)[:, None]
-        last = (1 - i_splines(knots[-2] / self.end)) * (self.n_knots - 1)
+        self.knots = knots / self.end
+        self.width = len(knots) + 2
+        padded = np.pad(self.knots, 3, mode="edge")
+        self.splines = BSpline(padded, np.diag(4 / (padded[4:] - padded[:-4])), 3)
+
+    @cached_property
+    def _design(self) -> tuple[Array, Array]:
+        """Each spline's integral and its value, at each time."""
+        integrals = self.splines.antiderivative()
+        # An event at time 0 has a finite hazard, and needs a finite level.
+        t = np.maximum(self.time / self.end, 1e-15)[:, None]
+        last = (1 - integrals(self.knots[-2])) / (1 - self.knots[-2])
         inner = np.minimum(t[:, 0], 1)
-        self.rates = np.where(t > 1, last, m_splines(inner)) / self.end
-        self.totals = i_splines(inner) + np.maximum(t - 1, 0) * last
+        rates = np.where(t > 1, last, self.splines(inner)) / self.end
+        return integrals(inner) + np.maximum(t - 1, 0) * last, rates
+
+    def parameters(self, suffix: str) -> list[Parameter]:
+        return [Parameter("spline_coef" + suffix, "[0, inf)", (0, np.inf), IDENTITY)]
+
+    def constant(self, rate: float) -> Array:
+        return rate * self.end / self.splines.c.diagonal()
+
+    def roughness(self, penalty: float) -> Array:
+        # The products M_j'' M_k'' are quadratic between knots, so two Gauss points are exact.
+        gaps = np.diff(self.knots)[:, None]
+        nodes = self.knots[:-1, None] + gaps * (0.5 + np.array([-1, 1]) / 12**0.5)
+        second = self.splines(nodes.ravel(), 2)
+        return penalty / self.end**5 * (second.T * np.repeat(gaps / 2, 2)) @ second
+
+    def expand(self, values: Array) -> tuple[Expansion, Expansion]:
+        totals, rates = self._design
+        return _log_of_sum(totals, values + _FLOOR), _log_of_sum(rates, values + _FLOOR)
+
+
+def _log_of_sum(design: Array, values: Array) -> Expansion:
+    total = design @ values
+    return Expansion(
+        np.log(total),
+        lambda: design / total[:, None],
+        lambda weights: -(design.T * (weights / total**2)) @ design,
+    )
+
+
+class ProportionalHazards(MarginalRegression):
+    """The hazard is exp(X coef) times the baseline of the row's stratum.
+
+    X is centred, so a baseline is the hazard at the mean. With strata, each parameter of the
+    baselines is a vector that runs through them in order.
+    """
+
+    def __init__(
+        self,
+        suffix: str,
+        X: Array,
+        time: Array,
+        ridge: Array,
+        baselines: Sequence[Callable[[Array], Baseline]],
+        stratum: Array | None,
+    ) -> None:
+        super().__init__(suffix, X, time, ridge)
+        self.stratified = stratum is not None
+        self.rows: list[Array | slice] = [slice(None)]
+        if stratum is not None:
+            self.rows = [np.flatnonzero(stratum == s) for s in range(len(baselines))]
+        self.baselines = [bind(time[rows]) for bind, rows in zip(baselines, self.rows, strict=True)]
+        # The coordinates run by parameter, then by stratum, then within the parameter.
+        shape = len(self.parameters) - 1, len(baselines), self.baselines[0].width
+        own = X.shape[1] + np.arange(np.prod(shape)).reshape(shape)
+        self.places = own.swapaxes(0, 1).reshape(len(baselines), -1)
+        self.size = X.shape[1] + own.size
 
     @property
     def parameters(self) -> list[Parameter]:
-        weights = Parameter("spline_coef" + self.suffix, "[0, inf)", (0, np.inf), IDENTITY)
-        return [self._real("coef"), weights]
+        return [real("coef" + self.suffix), *self.baselines[0].parameters(self.suffix)]
 
-    def start(self, event: Array, sign: Array) -> Params:
-        rate = event.sum() / (sign @ self.time) * self.end
-        return self._named(np.zeros(self.X.shape[1]), rate / _basis(self.n_knots)[0].c.diagonal())
+    def start(self, event: Array, weights: Array) -> Params:
+        values = np.zeros(self.size)
+        overall = weights @ event / (weights @ self.time)
+        for baseline, rows, place in zip(self.baselines, self.rows, self.places, strict=True):
+            events = weights[rows] @ event[rows]
+            exposure = weights[rows] @ self.time[rows]
+            values[place] = baseline.constant(events / exposure if events * exposure else overall)
+        coef, rest = np.split(values, [self.X.shape[1]])
+        parts = np.split(rest, len(self.parameters) - 1)
+        if self.baselines[0].width == 1 and not self.stratified:
+            return self._named(coef, *(part.item() for part in parts))
+        return self._named(coef, *parts)
 
     def roughness(self) -> Array:
-        d = self.X.shape[1]
-        return np.pad(self.penalty / self.end**5 * _basis(self.n_knots)[2], (d, 0))
+        result = np.diag(np.pad(self.ridge, (0, self.places.size)))
+        for baseline, place in zip(self.baselines, self.places, strict=True):
+            result[np.ix_(place, place)] = baseline.roughness(self.penalty)
+        return result
+
+    def bends(self) -> Array | None:
+        parts = [baseline.bends() for baseline in self.baselines]
+        if parts[0] is None:
+            return None
+        return np.pad(block_diag(*parts), [(0, 0), (self.X.shape[1], 0)])
 
     def expand(self, params: Params) -> tuple[Expansion, Expansion]:
-        coef, weights = self._values(params)
-        total = self.totals @ (weights + _FLOOR)
-        rate = self.rates @ (weights + _FLOOR)
-        by_total = self.totals / total[:, None]
-        by_rate = self.rates / rate[:, None]
+        values = np.hstack(self._values(params))
+        risk = self.X @ values[: self.X.shape[1]]
+        pairs = [b.expand(values[at]) for b, at in zip(self.baselines, self.places, strict=True)]
+        levels, log_hazards = zip(*pairs, strict=True)
+        return self._combine(risk, levels), self._combine(risk, log_hazards)
 
-        def squares(rows: Array, weights: Array) -> Array:
-            result = np.zeros((len(coef) + rows.shape[1],) * 2)
-            result[len(coef) :, len(coef) :] = (rows.T * weights) @ rows
+    def _combine(self, risk: Array, parts: Sequence[Expansion]) -> Expansion:
+        """The risk score plus each stratum's own expansion."""
+        strata = list(zip(parts, self.rows, self.places, strict=True))
+        value = risk.copy()
+        for part, rows, _ in strata:
+            value[rows] += part.value
+
+        def jacobian() -> Array:
+            if not self.stratified:
+                return np.hstack([self.X, parts[0].jacobian()])
+            result = np.pad(self.X, [(0, 0), (0, self.places.size)])
+            for part, rows, place in strata:
+                result[np.ix_(np.asarray(rows), place)] = part.jacobian()
             return result
 
-        level = Expansion(
-            np.log(total) + self.X @ coef,
-            np.hstack([self.X, by_total]),
-            lambda w: -squares(by_total, w),
-        )
-        slope = Expansion(
-            np.log(rate / total),
-            np.hstack([np.zeros_like(self.X), by_rate - by_total]),
-            lambda w: squares(by_total, w) - squares(by_rate, w),
-        )
-        return level, slope
+        def curvature(weights: Array) -> Array:
+            result = np.zeros((self.size, self.size))
+            for part, rows, place in strata:
+                result[np.ix_(place, place)] = part.curvature(weights[rows])
+            return result
 
-
-@lru_cache(maxsize=8)
-def _basis(n_knots: int) -> tuple[BSpline, BSpline, Array]:
-    """On [0, 1]: the M-splines, their integrals, and the integrals of M_j'' M_k''."""
-    knots = np.linspace(0, 1, n_knots)
-    padded = np.pad(knots, 3, mode="edge")
-    splines = BSpline(padded, np.diag(4 / (padded[4:] - padded[:-4])), 3)
-    # The products are quadratic between knots, so two Gauss points are exact.
-    width = knots[1]
-    bends = splines((knots[:-1, None] + width * (0.5 + np.array([-1, 1]) / 12**0.5)).ravel(), 2)
-    return splines, splines.antiderivative(), bends.T @ bends * width / 2
+        return Expansion(value, jacobian, curvature)

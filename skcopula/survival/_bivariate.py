@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._fitting.layout import Layout, read_fixed
-from .._fitting.parameter import IDENTITY, Parameter
+from .._fitting.parameter import Parameter
 from .._numerics.logspace import quiet
-from .._numerics.points import Points
+from .._numerics.points import TINY, Points
 from .._utils.typing import Array, Params, Table
 from .._utils.validation import check_choice
-from ._base import SurvivalRegression
+from .._utils.weights import are_counts
+from ..families import Clayton, get_family
 from ._cross_ratio import count_orderable
+from ._curve_check import ObservedEndpoint
 from ._first_stage import (
     MarginInfluence,
     fit_steps,
@@ -22,16 +24,19 @@ from ._first_stage import (
     step_levels,
     step_survival,
 )
-from ._fitting import SurvivalFit, first_guess, fit_copula, fit_in_stages, maximize
+from ._fitting import SurvivalFit, maximize
 from ._likelihood import CensoredLikelihood, Evaluation
+from ._likelihood_model import LikelihoodModel
 from ._location_scale import DURATIONS, LocationScale
-from ._margin import KnownLevels, MarginalRegression
+from ._margin import KnownLevels, MarginalRegression, real
 from ._queries import read_times
+from ._risk_sets import RiskSets
+from ._stages import Stages, first_guess
 from ._targets import check_after_origin, endpoints
 from ._terms import FIRST, SECOND
 
 
-class BivariateSurvivalCopula(SurvivalRegression):
+class BivariateSurvivalCopula(LikelihoodModel):
     """Join the survival functions of two censored times, as in twins or a pair of eyes.
 
     y comes from `paired_target`. Censoring must be independent of both times: if one event censors
@@ -39,13 +44,13 @@ class BivariateSurvivalCopula(SurvivalRegression):
 
     Parameters
     ----------
-    family : str, default="clayton"
-        Any family of `ParametricCopula`. Clayton's theta is at least 0 here.
+    family : str or class, default="clayton"
+        Any family of `ParametricCopula`, or one of your own. Clayton's theta is at least 0 here.
     margins : str, default="auto"
         "kaplan_meier", which uses no covariates; "cox"; or a regression for the log time,
         "weibull", "lognormal" or "loglogistic". "auto" is "weibull" for the method "ml",
         "kaplan_meier" for "concordance", and otherwise "cox", which without covariates is the
-        same as "kaplan_meier".
+        same as "kaplan_meier". Cox margins and their errors treat ties by Efron's rule.
     method : {"two_stage", "ml", "concordance"}, default="two_stage"
         The margins and then the copula; the full likelihood, with parametric margins; or, for the
         Clayton family, the ratio of concordant to discordant pairs, which is 1 + theta.
@@ -55,6 +60,10 @@ class BivariateSurvivalCopula(SurvivalRegression):
     fixed : dict, optional
         Parameters to hold, such as `{"df": 4}`. Cox's coefficients cannot be held.
     max_iter : int, default=100
+    ridge : float, default=0
+        Subtracts ridge / 2 times the sum of the squared coefficients of the standardised columns
+        from the log-likelihood. It gives finite estimates under separation, and allows collinear
+        columns or more columns than rows.
 
     Attributes
     ----------
@@ -68,7 +77,9 @@ class BivariateSurvivalCopula(SurvivalRegression):
     loglik_ : float
         Kaplan-Meier and Cox margins have no density. With them this, like `score` and `aic`, is the
         gain over independence, which compares families but not margins.
-    n_parameters_ : int
+    n_parameters_ : float
+    unique_times_ : ndarray
+        The distinct training times, thinned to at most 1000.
     converged_ : bool
     n_iter_ : int
     n_features_in_ : int
@@ -99,7 +110,7 @@ class BivariateSurvivalCopula(SurvivalRegression):
 
     def __init__(
         self,
-        family: str = "clayton",
+        family: str | type = "clayton",
         margins: str = "auto",
         method: str = "two_stage",
         *,
@@ -108,6 +119,7 @@ class BivariateSurvivalCopula(SurvivalRegression):
         second_columns: Sequence[int | str] | None = None,
         fixed: Mapping[str, Any] | None = None,
         max_iter: int = 100,
+        ridge: float = 0.0,
     ) -> None:
         self.family = family
         self.margins = margins
@@ -117,20 +129,39 @@ class BivariateSurvivalCopula(SurvivalRegression):
         self.second_columns = second_columns
         self.fixed = fixed
         self.max_iter = max_iter
+        self.ridge = ridge
 
     def predict(self, X: Table, endpoint: str = "first") -> Array:
-        """A risk score for one time: the log hazard ratio, or minus the log time's location."""
+        """A risk score for one time: the log hazard ratio, or minus the log time's location.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+        endpoint : {"first", "second"}, default="first"
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
         suffix = self._suffix(endpoint)
         rows = self._read_rows(X)
         if self._law in DURATIONS:
-            return -self._regression(suffix, rows, np.ones(len(rows))).location(self.params_)
+            return -self._margin(suffix, rows, np.ones(len(rows))).location(self.params_)
         return self._risk(suffix, rows, self.params_)
 
     @quiet
     def predict_survival(self, X: Table, first_times: Any, second_times: Any) -> Array:
-        """The probability that both times exceed a pair of times, (rows, pairs).
+        """The probability that both times exceed a pair of times.
 
-        One number serves for all pairs, and a time of 0 gives the other's marginal curve.
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+        first_times, second_times : float or array-like of shape (m,)
+            One number serves for all pairs, and a time of 0 gives the other's marginal curve.
+
+        Returns
+        -------
+        ndarray of shape (n, m)
         """
         rows = self._read_rows(X)
         times = read_times("first_times", first_times), read_times("second_times", second_times)
@@ -159,9 +190,13 @@ class BivariateSurvivalCopula(SurvivalRegression):
     def _has_hazard_ratios(self) -> bool:
         return self._law == "cox"
 
-    def _choose_columns(self, suffix: str, X: Array) -> Array:
+    @property
+    def _has_free_baseline(self) -> bool:
+        return self._law not in DURATIONS
+
+    def _choose_columns(self, suffix: str) -> Array:
         if self._law != "kaplan_meier":
-            return super()._choose_columns(suffix, X)
+            return super()._choose_columns(suffix)
         if self._settings[f"{suffix[1:]}_columns"] is not None:
             raise ValueError(f"Kaplan-Meier margins take no {suffix[1:]}_columns: use 'cox'.")
         return np.empty(0, dtype=int)
@@ -170,26 +205,50 @@ class BivariateSurvivalCopula(SurvivalRegression):
         if self._law in DURATIONS:
             return super()._declared()
         used = [suffix for suffix, columns in self._columns.items() if columns.size]
-        return [Parameter(f"coef{s}", link=IDENTITY) for s in used] + self._dependence.parameters
+        return [real(f"coef{suffix}") for suffix in used] + self._dependence.parameters
 
-    def _regression(self, suffix: str, X: Array, time: Array) -> LocationScale:
-        return LocationScale(suffix, X[:, self._columns[suffix]], time, self._law)
-
-    def _margin(self, suffix: str, X: Array, time: Array) -> MarginalRegression:
-        return self._regression(suffix, X, time)
+    def _margin(self, suffix: str, X: Array, time: Array) -> LocationScale:
+        return LocationScale(suffix, self._design(suffix, X), time, self._ridge[suffix], self._law)
 
     def _centered(self, suffix: str, X: Array) -> Array:
-        return (X - self._mean)[:, self._columns[suffix]]
+        return self._design(suffix, X - self._mean)
 
     def _risk(self, suffix: str, X: Array, params: Params) -> Array:
         return self._centered(suffix, X) @ params.get(f"coef{suffix}", np.empty(0))
 
     def _survival(self, suffix: str, X: Array, time: Array) -> Array:
         if self._law in DURATIONS:
-            return np.exp(-np.exp(self._regression(suffix, X, time).levels(self.params_)))
+            return np.exp(-super()._cumulative_hazard(suffix, X, time))
         return step_survival(self._steps[suffix], self._risk(suffix, X, self.params_), time)
 
-    def _likelihood(self, X: Array, y: Array, params: Params | None = None) -> CensoredLikelihood:
+    def _cumulative_hazard(self, suffix: str, X: Array, time: Array) -> Array:
+        return -np.log(np.maximum(self._survival(suffix, X, time), TINY))
+
+    @quiet
+    def _survival_curves(self, X: Array, times: Any, endpoint: str = "first") -> Array:
+        suffix = self._suffix(endpoint)
+        times = read_times("times", times)
+        return np.transpose([self._survival(suffix, X, np.full(len(X), time)) for time in times])
+
+    def _prediction_error(self, method: str, *arguments: Any, **options: Any) -> Array:
+        if method == "predict_survival" and self._law not in DURATIONS:
+            raise ValueError(
+                "A band for the joint survival needs parametric margins, because covariance_ "
+                f"leaves out the baselines of the others. Set margins to one of {list(DURATIONS)}."
+            )
+        return super()._prediction_error(method, *arguments, **options)
+
+    def _observed(self, X: Array, y: Array, weights: Array) -> dict[str, ObservedEndpoint]:
+        return {
+            name: self._observed_margin(f"_{name}", X, y, weights, name) for name in endpoints(y)
+        }
+
+    def _remedy_for_misfit(self) -> str | None:
+        return "Try margins='cox', or another law." if self._law in DURATIONS else None
+
+    def _likelihood(
+        self, X: Array, y: Array, weights: Array, params: Params | None = None
+    ) -> CensoredLikelihood:
         times, events = zip(*endpoints(y).values(), strict=True)
         margins: list[MarginalRegression] = []
         if self._law in DURATIONS:
@@ -199,47 +258,59 @@ class BivariateSurvivalCopula(SurvivalRegression):
             for suffix, time, event in zip(self._suffixes, times, events, strict=True):
                 risk = self._risk(suffix, X, self.params_ if params is None else params)
                 levels = step_levels(self._steps[suffix], self._n_rows, risk, time, event)
-                margins.append(KnownLevels(suffix, levels, event))
+                margins.append(KnownLevels(suffix, levels, event, weights))
         kind = FIRST * events[0] + SECOND * events[1]
-        return CensoredLikelihood(margins, kind, np.ones(len(y)), self._dependence)
+        return CensoredLikelihood(margins, kind, weights, self._dependence)
 
-    def _fit(self, X: Array, y: Array) -> list[Warning]:
-        parametric = self._law in DURATIONS
-        if self.method == "ml" and not parametric:
+    def _prepare(self, X: Array, y: Array, weights: Array) -> None:
+        if self.method == "ml" and self._law not in DURATIONS:
             raise ValueError(f"method='ml' needs parametric margins: one of {list(DURATIONS)}.")
-        if self.method == "concordance" and not (
-            (self.family, self._law, self.rotation) == ("clayton", "kaplan_meier", 0)
-            and not self.fixed
-        ):
+        if self.method != "concordance":
+            return
+        plain = get_family(self.family) is Clayton and self.rotation == 0 and not self.fixed
+        if not (plain and self._law == "kaplan_meier"):
             raise ValueError(
                 "method='concordance' estimates an unrotated Clayton copula with Kaplan-Meier "
                 "margins and nothing fixed. For other models, use 'two_stage'."
             )
-        coefs = {} if parametric else self._fit_steps(X, y)
-        likelihood = self._likelihood(X, y, coefs)
+        if not are_counts(weights):
+            raise ValueError(
+                "method='concordance' counts pairs of rows, so sample_weight must hold whole "
+                "numbers. For other weights, use 'two_stage'."
+            )
+
+    def _fit_prepared(self, X: Array, y: Array, weights: Array) -> list[Warning]:
+        coefs = {} if self._law in DURATIONS else self._fit_steps(X, y, weights)
+        likelihood = self._likelihood(X, y, weights, coefs)
         start = first_guess(likelihood) | coefs
         held = read_fixed(self.fixed, likelihood.parameters, start)
         if self.method == "ml":
-            fit = fit_in_stages(likelihood, start, held, self.max_iter)
+            stages = Stages(likelihood, held, self.max_iter)
+            fit = stages.without_frailty(stages.margins(start))
         elif self.method == "concordance":
-            fit = self._concordance(likelihood, y)
+            fit = self._concordance(likelihood, np.repeat(y, weights.astype(int)))
         else:
             fit = self._two_stages(likelihood, X, y, start | held, held)
-        return self._record(X, fit, held)
+        return self._record(fit, held)
 
-    def _fit_steps(self, X: Array, y: Array) -> Params:
-        self._mean = X.mean(axis=0)
-        self._n_rows = len(y)
+    def _fit_steps(self, X: Array, y: Array, weights: Array) -> Params:
+        self._mean = weights @ X / weights.sum()
+        self._n_rows = float(weights.sum())
         self._steps = {}
         coefs: Params = {}
         for suffix, (time, event) in zip(self._suffixes, endpoints(y).values(), strict=True):
-            coef, self._steps[suffix] = fit_steps(self._centered(suffix, X), time, event)
-            coefs |= {f"coef{suffix}": coef} if coef.size else {}
+            sets = RiskSets(time, event, weights)
+            rows = self._centered(suffix, X)
+            coef, self._steps[suffix] = fit_steps(sets, rows, self._ridge[suffix])
+            if coef.size:
+                coefs[f"coef{suffix}"] = coef
         return coefs
 
+    @quiet
     def _two_stages(
         self, likelihood: CensoredLikelihood, X: Array, y: Array, params: Params, held: Params
     ) -> SurvivalFit:
+        weights = likelihood.weights
         influences: list[MarginInfluence] = []
         stages = []
         for j, (time, event) in enumerate(endpoints(y).values()):
@@ -249,26 +320,31 @@ class BivariateSurvivalCopula(SurvivalRegression):
                 params = stages[-1].params
                 influences.append(parametric_influence(stages[-1]))
             else:
-                coef = params.get(f"coef{margin.suffix}", np.empty(0))
+                sets = RiskSets(time, event, weights)
                 rows = self._centered(margin.suffix, X)
-                influences.append(step_influence(rows, time, event, coef, margin.time))
+                coef = params.get(f"coef{margin.suffix}", np.empty(0))
+                ridge = self._ridge[margin.suffix]
+                influences.append(step_influence(sets, rows, coef, ridge, margin.time))
         settled = {name: value for name, value in params.items() if name.endswith(self._suffixes)}
-        fit = fit_copula(likelihood, params, held | settled, self.max_iter)
+        fit = Stages(likelihood, held | settled, self.max_iter).without_frailty(params)
 
         # The sandwich: a row moves the copula through its own score, and through the margins.
         names = [p.name for p in fit.layout.parameters]
         _, firsts, seconds = zip(*fit.evaluation.by_row(names), strict=True)
         scores = np.concatenate(firsts, -1)[2:].T
-        cross = np.concatenate(seconds, -1)[:2, 2:]
-        scores = scores + sum(i.on_levels(c.T) for i, c in zip(influences, cross, strict=True))
-        effects = np.hstack([*(i.own for i in influences), scores @ fit.covariance])
+        crosses = np.concatenate(seconds, -1)[:2, 2:] * weights
+        for influence, cross in zip(influences, crosses, strict=True):
+            scores = scores + influence.on_levels(cross.T)
+        effects = np.hstack([*(influence.own for influence in influences), scores @ fit.covariance])
+        # A repeated row adds independent copies, and a row that matters more adds one larger term.
+        multiples = weights if are_counts(weights) else weights**2
         free = [p for p in self._declared() if p.name in params and p.name not in held]
         extra = effects.shape[1] - len(fit.interior)
         return replace(
             fit,
             layout=Layout(free, fit.params),
-            covariance=effects.T @ effects,
-            degrees_of_freedom=effects.shape[1],
+            covariance=(effects.T * multiples) @ effects,
+            degrees_of_freedom=sum(part.degrees_of_freedom for part in [*influences, fit]),
             interior=np.append(np.ones(extra, dtype=bool), fit.interior),
             converged=all(stage.converged for stage in [*stages, fit]),
         )

@@ -1,22 +1,34 @@
 """Compound covariates: many genes summed into one score for each endpoint."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtr
 from sklearn.base import TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import _check_feature_names_in, check_is_fitted
 
 from .._cython.cox import univariate_cox
 from .._fitting.parameter import Parameter
 from .._utils.chunks import chunks
 from .._utils.persistence import StoredEstimator
+from .._utils.threads import serial_blas
 from .._utils.typing import Array, Table
-from .._utils.validation import check_count, read_columns
+from .._utils.validation import check_count, fitted_names, labels_of, read_columns
 from ..exceptions import DataWarning
+from ..families import Copula
+from ._base import variance
+from ._copula_graphic import read_generator
+from ._covariates import dense
+from ._dependent_likelihood import DependentLikelihood
 from ._likelihood import add_entries
-from ._targets import FIELDS, check_events, endpoints, read_target
+from ._risk_sets import RiskSets
+from ._targets import FIELDS, check_events, endpoints, first_few, read_sample_weight, read_target
+
+# For a (rows, k) table: each column's coefficient, its information, and whether it is infinite.
+_Regressions = Callable[[Array], tuple[Array, Array, Array]]
 
 
 class CompoundCovariate(TransformerMixin, StoredEstimator):
@@ -25,7 +37,7 @@ class CompoundCovariate(TransformerMixin, StoredEstimator):
     For each endpoint of y, the output has one column: the sum of the chosen columns times their
     coefficients, standardised on the training rows. Ties follow Efron, entry times are respected,
     and clusters play no part. To keep clinical covariates beside the result, put this step in a
-    `ColumnTransformer`.
+    `ColumnTransformer`. A column whose coefficient is infinite is named in a warning, and left out.
 
     Parameters
     ----------
@@ -36,6 +48,10 @@ class CompoundCovariate(TransformerMixin, StoredEstimator):
         endpoints cannot be one and the same gene.
     max_features : int, optional
         If more pass, the best this many are used.
+    copula : Copula, optional
+        An Archimedean copula, such as `Clayton(2.0)`, of the event and its censoring. Each
+        regression is then a `DependentCensoringCox` (Emura and Chen, 2016). y must come from
+        `survival_target`, without entry times.
 
     Attributes
     ----------
@@ -44,7 +60,7 @@ class CompoundCovariate(TransformerMixin, StoredEstimator):
     coef_ : ndarray of shape (endpoints, d)
         The univariate log hazard ratios, per unit of each column.
     pvalues_ : ndarray of shape (endpoints, d)
-        They are 1 for a constant column, and near 1 for one whose coefficient is infinite.
+        They are 1 for a constant column, and for one whose coefficient is infinite.
     support_ : ndarray of bool, of shape (endpoints, d)
     mean_, scale_ : ndarray of shape (endpoints,)
         The mean and standard deviation of each sum on the training rows.
@@ -68,45 +84,113 @@ class CompoundCovariate(TransformerMixin, StoredEstimator):
     """
 
     def __init__(
-        self, p_value: float = 0.001, *, min_features: int = 2, max_features: int | None = None
+        self,
+        p_value: float = 0.001,
+        *,
+        min_features: int = 2,
+        max_features: int | None = None,
+        copula: Copula | None = None,
     ) -> None:
         self.p_value = p_value
         self.min_features = min_features
         self.max_features = max_features
+        self.copula = copula
 
-    def fit(self, X: Table, y: Array) -> Self:
-        """Screen the columns of X against y, which comes from any of the target builders."""
+    def fit(self, X: Table, y: Array, sample_weight: Any = None) -> Self:
+        """Screen the columns of X against y.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n, d)
+        y : structured array of shape (n,)
+            From any of the target builders.
+        sample_weight : array-like of shape (n,), optional
+            Whole numbers count repeated rows. Any others are relative, and are scaled to their
+            effective sample size.
+
+        Returns
+        -------
+        self
+        """
         self.__dict__.pop("scale_", None)
         Parameter("p_value", "(0, 1]").check(self.p_value, type(self).__name__)
         check_count("min_features", self.min_features, 1)
         if self.max_features is not None:
             check_count("max_features", self.max_features, 1)
-        y = read_target(y, type(self).__name__, list(FIELDS), ("entry", "cluster"))
-        columns = read_columns(X, self, min_rows=2)
+        if self.copula is None:
+            y = read_target(y, type(self).__name__, list(FIELDS), ("entry", "cluster"))
+        else:
+            y = read_target(y, "CompoundCovariate with a copula", ["survival_target"], ["cluster"])
+        columns = read_columns(dense(X), self, min_rows=2)
         if columns.shape[1] != len(y):
             raise ValueError(f"X has {columns.shape[1]} rows, but y has {len(y)}.")
+        weights, kept = read_sample_weight(sample_weight, len(y))
+        columns = columns[:, kept]
+        y = y[kept]
         check_events(y)
         self.endpoints_ = list(endpoints(y))
-        self.coef_, z = _screen(columns, y)
+        self.coef_, z = self._screen(columns, y, weights)
         self.pvalues_ = 2 * ndtr(-z)
         self.support_ = np.zeros(z.shape, dtype=bool)
         for j, name in enumerate(self.endpoints_):
             self.support_[j, self._choose(name, z[j], self.pvalues_[j])] = True
         sums = self._sums(columns)
-        self.mean_ = sums.mean(axis=0)
-        self.scale_ = sums.std(axis=0)
+        self.mean_ = weights @ sums / weights.sum()
+        self.scale_ = np.sqrt(variance(sums, weights))
         return self
 
     def transform(self, X: Table) -> Array:
-        """The compound covariates, (rows, endpoints). Higher values mean higher risk."""
+        """The compound covariates. Higher values mean higher risk.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n, d)
+
+        Returns
+        -------
+        ndarray of shape (n, endpoints)
+        """
         check_is_fitted(self)
-        return (self._sums(read_columns(X, self, reset=False)) - self.mean_) / self.scale_
+        return (self._sums(read_columns(dense(X), self, reset=False)) - self.mean_) / self.scale_
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The names of the output's columns, such as "compound_terminal"."""
         check_is_fitted(self)
         _check_feature_names_in(self, input_features)
         return np.array([f"compound_{name}" for name in self.endpoints_], dtype=object)
+
+    @serial_blas()
+    def _screen(self, columns: Array, y: Array, weights: Array) -> tuple[Array, Array]:
+        """Each endpoint's coefficients, and the absolute values of their Wald statistics."""
+        if self.copula is None:
+            regressions = [_cox(time, event, y, weights) for time, event in endpoints(y).values()]
+        else:
+            regressions = [_dependent_cox(self.copula, y, weights)]
+        coef, z = np.zeros((2, len(regressions), len(columns)))
+        infinite = np.zeros(coef.shape, dtype=bool)
+        for at in chunks(len(columns), len(y), budget=max(2**19, 16 * len(y))):
+            # The regressions take centred columns of range 1. A constant one becomes 0.
+            part = columns[at] - columns[at].mean(axis=1, keepdims=True)
+            width = np.ptp(part, axis=1)
+            width[width == 0] = np.inf
+            table = np.divide(part.T, width, order="C")
+            for j, regress in enumerate(regressions):
+                estimate, information, infinite[j, at] = regress(table)
+                coef[j, at] = estimate / width
+                z[j, at] = np.abs(estimate) * np.sqrt(information)
+
+        names = fitted_names(self)
+        for endpoint, marked in zip(self.endpoints_, infinite, strict=True):
+            if marked.any():
+                listed = first_few(labels_of([names[j] for j in np.flatnonzero(marked)]))
+                warnings.warn(
+                    f"For the endpoint {endpoint!r}, the coefficient of {listed} seems to be "
+                    "infinite: it separates rows with events from rows without, or early events "
+                    "from late ones. Such a column is left out of the sum.",
+                    ConvergenceWarning,
+                    stacklevel=4,
+                )
+        return coef, np.where(infinite, 0, z)
 
     def _sums(self, columns: Array) -> Array:
         used = self.support_.any(axis=0)
@@ -134,37 +218,50 @@ class CompoundCovariate(TransformerMixin, StoredEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
+        tags.input_tags.sparse = True
         return tags
 
 
-def _screen(columns: Array, y: Array) -> tuple[Array, Array]:
-    """Each endpoint's coefficients, and the absolute values of their Wald statistics."""
-    sweeps = [_sweep(time, event, y) for time, event in endpoints(y).values()]
-    coef, z = np.zeros((2, len(sweeps), len(columns)))
-    for at in chunks(len(columns), len(y), budget=max(2**19, 16 * len(y))):
-        # The kernel takes centred columns of range 1. A constant one becomes 0.
-        part = columns[at] - columns[at].mean(axis=1, keepdims=True)
-        low = part.min(axis=1)
-        high = part.max(axis=1)
-        width = np.where(high > low, high - low, np.inf)
-        table = np.divide(part.T, width, order="C")
-        for j, steps in enumerate(sweeps):
-            estimate, information = univariate_cox(table, steps)
-            coef[j, at] = estimate / width
-            z[j, at] = np.abs(estimate) * np.sqrt(information)
-    return coef, z
-
-
-def _sweep(time: Array, event: Array, y: Array) -> Array:
-    """The steps that build each risk set, backwards in time, as `univariate_cox` takes them."""
-    rows, sign, entries = add_entries(y)
+def _cox(time: Array, event: Array, y: Array, weights: Array) -> _Regressions:
+    # The steps that build each risk set, backwards in time, as `univariate_cox` takes them.
+    rows, signed, entries = add_entries(y, weights)
     times = np.append(time, entries)
-    action = np.append(event, sign[len(y) :])
-    order = np.lexsort((action, -times))
-    rows = rows[order]
-    times = times[order]
-    action = action[order]
-    closes = (action == 1) & np.append(times[1:] < times[:-1], True)
-    tied = np.zeros(len(rows))
-    tied[closes] = np.diff(np.cumsum(action == 1)[closes], prepend=0)
-    return np.column_stack([rows, action, tied])
+    failed = np.append(event, np.zeros(len(entries), dtype=bool))
+    order = np.lexsort((failed, signed > 0, -times))
+    closes = failed[order] & np.append(np.diff(times[order]) < 0, True)
+    terms = np.zeros(len(rows))
+    terms[closes] = np.bincount(RiskSets(time, event, weights).efron_terms[0])[::-1]
+    steps = np.column_stack([rows[order], signed[order], failed[order], terms])
+
+    def regress(table: Array) -> tuple[Array, Array, Array]:
+        estimate, information = univariate_cox(table, steps)
+        # The search ends far out, where the likelihood has levelled off.
+        return estimate, information, (np.abs(estimate) > 10) & (information < 1e-8)
+
+    return regress
+
+
+def _dependent_cox(copula: Copula, y: Array, weights: Array) -> _Regressions:
+    likelihood = DependentLikelihood(read_generator(copula), y["time"], y["event"], weights)
+    # The baselines without any column start those of every column.
+    no_columns = np.empty((len(y), 1, 0))
+    start = likelihood.maximize(no_columns, np.empty(0), 100, likelihood.rough_jumps()).log_jumps
+
+    def regress(table: Array) -> tuple[Array, Array, Array]:
+        fits = [
+            likelihood.maximize(table[:, at, None], np.zeros(2), 100, start[:, 0])
+            for at in chunks(table.shape[1], len(likelihood.rows), budget=2**13)
+        ]
+        stopped = sum(np.count_nonzero(~fit.converged & ~fit.infinite.any(axis=1)) for fit in fits)
+        if stopped:
+            problem = f"The regressions on {stopped} columns stopped short of their maxima."
+            warnings.warn(
+                f"{problem} Assume a weaker dependence.", ConvergenceWarning, stacklevel=5
+            )
+        return (
+            np.hstack([fit.coef[:, 0] for fit in fits]),
+            np.hstack([1 / fit.covariance[:, 0, 0] for fit in fits]),
+            np.hstack([fit.infinite[:, 0] for fit in fits]),
+        )
+
+    return regress

@@ -14,11 +14,13 @@ from .._utils.validation import check_between
 from ..families import Copula, Gumbel, Independence
 from ..families._archimedean.base import Archimedean
 from ._covariates import read_covariates
+from ._curves import CurvesMixin
 from ._queries import read_times
-from ._targets import check_events, read_target, target_last
+from ._risk_sets import RiskSets
+from ._targets import check_events, read_sample_weight, read_target, target_last
 
 
-class CopulaGraphic(StoredEstimator):
+class CopulaGraphic(CurvesMixin, StoredEstimator):
     """A survival curve under dependent censoring, for an assumed Archimedean copula.
 
     The data cannot tell how censoring depends on the event, so the copula is an assumption to vary
@@ -63,32 +65,69 @@ class CopulaGraphic(StoredEstimator):
     def __init__(self, copula: Copula | None = None) -> None:
         self.copula = copula
 
-    def fit(self, X: Table, y: Array | None = None) -> Self:
-        """Estimate the curve. X may be None, or y may be given alone."""
+    def fit(self, X: Table, y: Array | None = None, sample_weight: Any = None) -> Self:
+        """Estimate the curve.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d), or None
+            y may also be given alone.
+        y : structured array of shape (n,)
+        sample_weight : array-like of shape (n,), optional
+            Whole numbers count repeated rows. Any others are relative, and are scaled to their
+            effective sample size.
+
+        Returns
+        -------
+        self
+        """
         self.__dict__.pop("survival_", None)
         X, y = target_last(X, y)
         y = read_target(y, type(self).__name__, ["survival_target"])
         read_covariates(X, self, len(y), reset=True)
+        weights, kept = read_sample_weight(sample_weight, len(y))
+        y = y[kept]
         check_events(y)
-        copula = Independence() if self.copula is None else self.copula
-        if not isinstance(copula, Archimedean | Independence) or copula.dim != 2:
-            raise ValueError(
-                "copula must be an unrotated Archimedean copula of two variables, such as "
-                f"Clayton(2.0); got {copula!r}."
-            )
-        self.times_, events = np.unique(y["time"][y["event"]], return_counts=True)
-        at_risk = len(y) - np.searchsorted(np.sort(y["time"]), self.times_)
-        generator = copula if isinstance(copula, Archimedean) else Gumbel(1.0)
-        self.survival_, self.survival_std_ = _estimate(generator, at_risk, events, len(y))
+        generator = read_generator(self.copula)
+        sets = RiskSets(y["time"], y["event"], weights)
+        at_risk = sets.at_risk(np.ones(len(y)))
+        self.times_ = sets.times
+        self.survival_, self.survival_std_ = _estimate(
+            generator, at_risk, sets.events, weights.sum()
+        )
         return self
 
+    @property
+    def unique_times_(self) -> Array:  # type: ignore[override]
+        """The times at which `predict_survival_function` tabulates the curve: `times_`."""
+        return self.times_
+
     def survival_function(self, times: Any) -> Array:
-        """The estimate at each time. After the last event it stays where it was."""
+        """The estimate at each time. After the last event it stays where it was.
+
+        Parameters
+        ----------
+        times : float or array-like of shape (m,)
+
+        Returns
+        -------
+        ndarray of shape (m,)
+        """
         check_is_fitted(self)
         return np.append(1, self.survival_)[self._steps(times)]
 
     def conf_int(self, times: Any, level: float = 0.95) -> tuple[Array, Array]:
-        """Pointwise lower and upper limits, built on the scale of log(-log(survival))."""
+        """Pointwise lower and upper limits, built on the scale of log(-log(survival)).
+
+        Parameters
+        ----------
+        times : float or array-like of shape (m,)
+        level : float, default=0.95
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (m,)
+        """
         survival = self.survival_function(times)
         error = np.append(0, self.survival_std_)[self._steps(times)]
         z = ndtri((1 + check_between("level", level, 0, 1)) / 2)
@@ -97,9 +136,25 @@ class CopulaGraphic(StoredEstimator):
             return survival**power, survival ** (1 / power)
 
     def predict_survival(self, X: Table, times: Any) -> Array:
-        """`survival_function`, repeated for each row of X."""
-        curve = self.survival_function(times)
-        return np.tile(curve, (len(read_covariates(X, self)), 1))
+        """`survival_function`, repeated for each row of X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+        times : float or array-like of shape (m,)
+
+        Returns
+        -------
+        ndarray of shape (n, m)
+        """
+        return self._survival_curves(self._read_rows(X), times)
+
+    def _read_rows(self, X: Table, n: int | None = None) -> Array:
+        check_is_fitted(self)
+        return read_covariates(X, self, n)
+
+    def _survival_curves(self, X: Array, times: Any) -> Array:
+        return np.tile(self.survival_function(times), (len(X), 1))
 
     def _steps(self, times: Any) -> Array:
         return np.searchsorted(self.times_, read_times("times", times), side="right")
@@ -110,11 +165,23 @@ class CopulaGraphic(StoredEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
+        tags.input_tags.sparse = True
         return tags
 
 
+def read_generator(copula: Copula | None) -> Archimedean:
+    """The copula of an event and its censoring. None stands for independence."""
+    copula = Independence() if copula is None else copula
+    if not isinstance(copula, Archimedean | Independence) or copula.dim != 2:
+        raise ValueError(
+            "copula must be an unrotated Archimedean copula of two variables, such as "
+            f"Clayton(2.0); got {copula!r}."
+        )
+    return copula if isinstance(copula, Archimedean) else Gumbel(1.0)
+
+
 @quiet
-def _estimate(copula: Archimedean, at_risk: Array, events: Array, n: int) -> tuple[Array, Array]:
+def _estimate(copula: Archimedean, at_risk: Array, events: Array, n: float) -> tuple[Array, Array]:
     """phi(survival) is the sum of phi's steps at the events. All sums run on the log scale."""
     accumulate = np.logaddexp.accumulate
 
@@ -122,7 +189,8 @@ def _estimate(copula: Archimedean, at_risk: Array, events: Array, n: int) -> tup
         return np.maximum(a, b) + log1mexp(np.fmin(-np.abs(a - b), 0))
 
     # Each step is phi(the share at risk after its events) - phi(the share before them).
-    counts = np.array([at_risk, at_risk - events])
+    counts = np.minimum([at_risk, at_risk - events], n)
+    counts[counts < 1e-12 * n] = 0  # sums of weights are rounded
     s = copula._log_phi(Points(counts / n, (n - counts) / n).off_boundary())
     total = accumulate(log_gap(*s))
     survival = np.where(counts[1] > 0, copula._psi(total).u, 0)
@@ -131,7 +199,7 @@ def _estimate(copula: Archimedean, at_risk: Array, events: Array, n: int) -> tup
     slopes = -copula._log_derivative(1, s)
     scale = copula._log_derivative(1, total)
     drift = accumulate(log_gap(*slopes))
-    censored = np.append(0, counts[1, :-1] - counts[0, 1:])
+    censored = np.append(0, counts[1, :-1] - counts[0, 1:]).clip(0)
     exits = np.logaddexp(
         np.log(events) + 2 * log_gap(drift, slopes[1]), np.log(censored) + 2 * np.roll(drift, 1)
     )

@@ -4,24 +4,25 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from .._fitting.layout import read_fixed
 from .._numerics.logspace import quiet
 from .._numerics.points import Points
 from .._utils.typing import Array, Table
-from .._utils.validation import check_choice, share_features
+from .._utils.validation import check_choice
 from ..families._rotated import ROTATIONS
-from ._base import SurvivalRegression
-from ._fitting import first_guess, fit_in_stages
+from ._base import variance
+from ._curve_check import ObservedEndpoint
 from ._likelihood import CensoredLikelihood, add_entries
+from ._likelihood_model import LikelihoodModel
 from ._location_scale import DURATIONS, OUTCOMES, LocationScale
 from ._queries import read_per_row, read_times
+from ._stages import Stages, first_guess
 from ._targets import check_after_origin, read_numbers
 from ._terms import ALONE, FIRST, SECOND, Dependence, survival_points
 
 
-class EventHistoryCopula(SurvivalRegression):
+class EventHistoryCopula(LikelihoodModel):
     """Model when an event happens together with a continuous outcome that it brings.
 
     The log duration and the outcome each follow intercept + X coef + sigma e, and the copula joins
@@ -30,8 +31,8 @@ class EventHistoryCopula(SurvivalRegression):
 
     Parameters
     ----------
-    family : str, default="gaussian"
-        Any family of `ParametricCopula`. Clayton's theta is at least 0 here.
+    family : str or class, default="gaussian"
+        Any family of `ParametricCopula`, or one of your own. Clayton's theta is at least 0 here.
     duration : {"weibull", "lognormal", "loglogistic"}, default="weibull"
         A Weibull duration has the shape 1 / sigma.
     outcome : {"normal", "t"}, default="normal"
@@ -42,6 +43,10 @@ class EventHistoryCopula(SurvivalRegression):
     fixed : dict, optional
         Parameters to hold, such as `{"df_outcome": 4}`.
     max_iter : int, default=100
+    ridge : float, default=0
+        Subtracts ridge / 2 times the sum of the squared coefficients of the standardised columns
+        from the log-likelihood. It gives finite estimates under separation, and allows collinear
+        columns or more columns than rows. The outcome counts as standardised too.
 
     Attributes
     ----------
@@ -54,7 +59,9 @@ class EventHistoryCopula(SurvivalRegression):
     separate_ : EventHistoryCopula, or None if the family is "independence"
         The two regressions fitted apart. Compare its `aic` and `summary` with this model's.
     loglik_ : float
-    n_parameters_ : int
+    n_parameters_ : float
+    unique_times_ : ndarray
+        The distinct training times, thinned to at most 1000.
     converged_ : bool
     n_iter_ : int
     n_features_in_ : int
@@ -84,7 +91,7 @@ class EventHistoryCopula(SurvivalRegression):
 
     def __init__(
         self,
-        family: str = "gaussian",
+        family: str | type = "gaussian",
         duration: str = "weibull",
         outcome: str = "normal",
         *,
@@ -93,6 +100,7 @@ class EventHistoryCopula(SurvivalRegression):
         outcome_columns: Sequence[int | str] | None = None,
         fixed: Mapping[str, Any] | None = None,
         max_iter: int = 100,
+        ridge: float = 0.0,
     ) -> None:
         self.family = family
         self.duration = duration
@@ -102,21 +110,42 @@ class EventHistoryCopula(SurvivalRegression):
         self.outcome_columns = outcome_columns
         self.fixed = fixed
         self.max_iter = max_iter
+        self.ridge = ridge
 
     def predict(self, X: Table) -> Array:
-        """A risk score: minus the location of the log duration."""
+        """A risk score: minus the location of the log duration.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
         rows = self._read_rows(X)
         return -self._margin("_duration", rows, np.ones(len(rows))).location(self.params_)
 
-    @quiet
     def predict_survival(self, X: Table, times: Any) -> Array:
-        """The probability of no event by each time, (rows, times)."""
-        rows = self._read_rows(X)
+        """The probability of no event by each time.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+        times : float or array-like of shape (m,)
+
+        Returns
+        -------
+        ndarray of shape (n, m)
+        """
+        return self._survival_curves(self._read_rows(X), times)
+
+    @quiet
+    def _survival_curves(self, X: Array, times: Any) -> Array:
         times = read_times("times", times)
-        result = np.empty((len(rows), len(times)))
+        result = np.empty((len(X), len(times)))
         for j, time in enumerate(times):
-            margin = self._margin("_duration", rows, np.full(len(rows), time))
-            result[:, j] = np.exp(-np.exp(margin.levels(self.params_)))
+            result[:, j] = np.exp(-self._cumulative_hazard("_duration", X, np.full(len(X), time)))
         return result
 
     @quiet
@@ -154,34 +183,54 @@ class EventHistoryCopula(SurvivalRegression):
         return result if np.ndim(quantile) else result[:, 0]
 
     def _margin(self, suffix: str, X: Array, time: Array) -> LocationScale:
-        return LocationScale(suffix, X[:, self._columns[suffix]], time, self._settings[suffix[1:]])
+        law = self._settings[suffix[1:]]
+        return LocationScale(suffix, self._design(suffix, X), time, self._ridge[suffix], law)
 
-    def _likelihood(self, X: Array, y: Array) -> CensoredLikelihood:
+    def _likelihood(self, X: Array, y: Array, weights: Array) -> CensoredLikelihood:
         check_after_origin(y, "Give such events a small positive time.")
-        rows, sign, entries = add_entries(y)
-        values = np.append(y["time"], entries), np.append(y["outcome"], entries * np.nan)
-        kind = np.where(np.isnan(values[1]), ALONE, FIRST + SECOND)
+        rows, signed, entries = add_entries(y, weights)
+        times = np.append(y["time"], entries)
+        outcomes = np.append(y["outcome"], np.full(len(entries), np.nan))
+        kind = np.where(np.isnan(outcomes), ALONE, FIRST + SECOND)
         # The likelihood is written in survival functions, which reflects both variables.
         reflected = Dependence(self._dependence.family, (self._dependence.rotation + 180) % 360)
-        return CensoredLikelihood(self._margins(X[rows], values), kind, sign, reflected)
+        return CensoredLikelihood(
+            self._margins(X[rows], [times, outcomes]), kind, signed, reflected
+        )
 
-    def _fit(self, X: Array, y: Array) -> list[Warning]:
+    def _find_aliased(self, suffix: str, X: Array, y: Array) -> dict[int, str]:
+        aliased = super()._find_aliased(suffix, X, y)
+        if suffix == "_duration":
+            return aliased
+        among = "Among the rows that have an outcome: "
+        try:
+            more = super()._find_aliased(suffix, X[y["event"]], y[y["event"]])
+        except ValueError as error:
+            raise ValueError(f"{among}{error}") from None
+        return {j: aliased.get(j, among + problem) for j, problem in more.items()}
+
+    def _unit_variance(self, suffix: str, y: Array, weights: Array) -> float:
+        if suffix == "_duration":
+            return 1.0
+        return float(variance(y["outcome"][y["event"]], weights[y["event"]])) or 1.0
+
+    def _prepare(self, X: Array, y: Array, weights: Array) -> None:
         check_choice("duration", self.duration, DURATIONS)
         check_choice("outcome", self.outcome, OUTCOMES)
         check_choice("rotation", self.rotation, ROTATIONS)
-        try:
-            self._choose_columns("_outcome", X[y["event"]])
-        except ValueError as error:
-            raise ValueError(f"Among the rows that have an outcome: {error}") from None
-        likelihood = self._likelihood(X, y)
+
+    def _fit_prepared(self, X: Array, y: Array, weights: Array) -> list[Warning]:
+        likelihood = self._likelihood(X, y, weights)
         start = first_guess(likelihood)
         held = read_fixed(self.fixed, likelihood.parameters, start)
-        notes = self._record(X, fit_in_stages(likelihood, start, held, self.max_iter), held)
-        self.separate_ = None
-        if self.family != "independence":
-            own = {name: value for name, value in held.items() if name.endswith(self._suffixes)}
-            separate = clone(self).set_params(family="independence", rotation=0, fixed=own or None)
-            trouble = share_features(self, separate)._fit_rows(X, y)
-            notes += [] if separate.converged_ or not self.converged_ else trouble
-            self.separate_ = separate
-        return notes
+        trouble = self._fit_separately(X, y, weights)
+        stages = Stages(likelihood, held, self.max_iter)
+        start = stages.margins(start) if self.separate_ is None else start | self.separate_.params_
+        notes = self._record(stages.without_frailty(start), held)
+        return notes + trouble if self.converged_ else notes
+
+    def _observed(self, X: Array, y: Array, weights: Array) -> dict[str, ObservedEndpoint]:
+        return {"duration": self._observed_margin("_duration", X, y, weights, "time")}
+
+    def _remedy_for_misfit(self) -> str:
+        return f"Try another duration, of {list(DURATIONS)}."

@@ -7,7 +7,7 @@ centred on its mode, stretched by a sinh, and refined until two rules in a row a
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,8 +16,8 @@ from scipy.special import digamma, gammaln, polygamma
 from .._numerics.logspace import quiet
 from .._numerics.roots import solve_increasing
 from .._utils.typing import Array
-from ..families import Copula
-from ._terms import Kinds
+from ..families import Copula, Independence
+from ._terms import ALONE, FIRST, Kinds, events_seen
 
 _TOLERANCE = 1e-7  # for the coarser rule; the finer one, whose value is used, is far better
 _FINEST = 13
@@ -34,21 +34,38 @@ def _rule(level: int) -> tuple[Array, Array]:
 
 
 class Clusters:
-    """Rows with a kind, a sign in the log-likelihood, and a cluster numbered from 0."""
+    """Rows with a kind, a weight in the log-likelihood, and a cluster numbered from 0."""
 
-    def __init__(self, rows: Array, kind: Array, sign: Array, cluster: Array) -> None:
+    def __init__(self, rows: Array, kind: Array, weights: Array, cluster: Array) -> None:
         order = np.argsort(cluster, kind="stable")
         self.rows = rows[order]
         self.kind = kind[order]
-        self.sign = sign[order]
+        self.weights = weights[order]
         self.sizes = np.bincount(cluster)
         self.starts = np.cumsum(self.sizes) - self.sizes
 
     def blocks(self, clusters: Array, nodes: int) -> Iterator["ClusterBlock"]:
+        if len(clusters) == len(self.sizes) and len(self.rows) * nodes <= 2 * _BUDGET:
+            yield self.whole
+            return
         cost = np.cumsum(self.sizes[clusters]) * nodes // _BUDGET
         for part in np.split(clusters, np.flatnonzero(np.diff(cost)) + 1):
             if part.size:
                 yield ClusterBlock(self, part)
+
+    @cached_property
+    def whole(self) -> "ClusterBlock":
+        return ClusterBlock(self, np.arange(len(self.sizes)))
+
+    @cached_property
+    def pooled(self) -> "Clusters":
+        """The same clusters, each as one row."""
+        return Clusters.of_one(np.zeros(len(self.sizes), dtype=int))
+
+    @classmethod
+    def of_one(cls, kind: Array) -> "Clusters":
+        rows = np.arange(len(kind))
+        return cls(rows, kind, np.ones(len(kind)), rows)
 
 
 class ClusterBlock:
@@ -62,13 +79,13 @@ class ClusterBlock:
         index = np.arange(ends[-1])
         at = index + (source.starts[clusters] - ends[:-1])[self.member]
         self.rows = source.rows[at]
-        self.sign = source.sign[at]
+        self.weights = source.weights[at]
         self.kinds = Kinds(source.kind[at])
-        self.add = csr_array((self.sign, index, ends), shape=(len(sizes), len(at)))
+        self.add = csr_array((self.weights, index, ends), shape=(len(sizes), len(at)))
 
 
 @dataclass(frozen=True)
-class FrailtyIntegrand:
+class RowIntegrand:
     """`levels` is (1 or 2, rows) at w = 0. The frailty adds w and alpha w to them."""
 
     copula: Copula
@@ -88,17 +105,48 @@ class FrailtyIntegrand:
         return np.fmax(block.add @ terms + log_prior(w, self.eta), -np.inf)
 
 
+class PooledIntegrand:
+    """Without a copula, a cluster's rows matter only through their total events and hazards."""
+
+    def __init__(self, clusters: Clusters, levels: Array, alpha: float, eta: float) -> None:
+        self.rows = clusters.whole
+        self.eta = eta
+        self.loadings = np.array([1, alpha])[: len(levels)]
+        levels = levels[:, self.rows.rows]
+        self.seen = events_seen(self.rows.kinds.kind, len(levels))
+        self.hazards = np.exp(levels)
+        self.events = (self.rows.add @ self.seen.T).T
+        self.totals = np.maximum(self.rows.add @ self.hazards.T, 0).T
+        self.constant = self.rows.add @ (self.seen * levels).sum(axis=0)
+
+    def rough_modes(self) -> Array:
+        """Exact for one endpoint or alpha = 0 or 1, where the posterior is a gamma law."""
+        powers = np.maximum(self.loadings, 0)
+        ratio = (1 / self.eta + powers @ self.events) / (1 / self.eta + powers @ self.totals)
+        return np.nan_to_num(np.log(ratio)).clip(-30, 20)
+
+    @quiet
+    def log(self, block: ClusterBlock, w: Array) -> Array:
+        at = block.clusters
+        result = self.constant[at, None] + log_prior(w, self.eta)
+        for loading, events, totals in zip(self.loadings, self.events, self.totals, strict=True):
+            result += events[at, None] * loading * w - totals[at, None] * np.exp(loading * w)
+        return np.fmax(result, -np.inf)
+
+
 class FrailtyIntegral:
     """The logarithm of each cluster's integral, and the nodes that serve for its derivatives."""
 
     @quiet
-    def __init__(self, clusters: Clusters, integrand: FrailtyIntegrand) -> None:
+    def __init__(
+        self, clusters: Clusters, integrand: RowIntegrand | PooledIntegrand, modes: Array
+    ) -> None:
         self.clusters = clusters
         self.integrand = integrand
         count = len(clusters.sizes)
         self.width = np.empty(count)
         # Find each mode, which also sets `width` from the curvature there.
-        self.mode = solve_increasing(self._descent, np.zeros(count), -40, 25, tolerance=1e-3)
+        self.mode = solve_increasing(self._descent, modes, -40, 25, tolerance=1e-3)
         self.level = np.zeros(count, dtype=int)
         pending = np.arange(count)
         self.logs = self._apply(0, pending)
@@ -126,11 +174,11 @@ class FrailtyIntegral:
                 kept = used.any(axis=0) | ~used.any()
                 yield block, np.where(used, w, mode)[:, kept], (weights * used)[:, kept]
 
-    def moments(self) -> tuple[Array, Array]:
-        """The posterior mean and standard deviation of each cluster's frailty."""
+    def moments(self, power: float = 1) -> tuple[Array, Array]:
+        """The posterior mean and standard deviation of a power of each cluster's frailty."""
         mean, variance = np.empty((2, len(self.logs)))
         for block, w, weights in self.posterior():
-            u = np.exp(w)
+            u = np.exp(power * w)
             mean[block.clusters] = center = (weights * u).sum(axis=1)
             variance[block.clusters] = (weights * (u - center[:, None]) ** 2).sum(axis=1)
         return mean, np.sqrt(variance)
@@ -165,13 +213,26 @@ class FrailtyIntegral:
         return np.concatenate(totals)
 
 
+@quiet
+def integrate(
+    clusters: Clusters, copula: Copula, levels: Array, alpha: float, eta: float
+) -> FrailtyIntegral:
+    """The integral of each cluster. Its mode without the copula starts the search for its own."""
+    pooled = PooledIntegrand(clusters, levels, alpha, eta)
+    if isinstance(copula, Independence):
+        return FrailtyIntegral(clusters.pooled, pooled, pooled.rough_modes())
+    return FrailtyIntegral(clusters, RowIntegrand(copula, levels, alpha, eta), pooled.rough_modes())
+
+
 def log_marginals(copula: Copula, levels: Array, kind: Array, alpha: float, eta: float) -> Array:
     """The log-likelihood of each row, when it has a frailty to itself."""
-    if eta == 0:
+    if eta == 0 or kind.size == 0:
         return Kinds(kind).log_terms(copula, levels)
-    rows = np.arange(len(kind))
-    alone = Clusters(rows, kind, np.ones(len(kind)), rows)
-    return FrailtyIntegral(alone, FrailtyIntegrand(copula, levels, alpha, eta)).logs
+    if (kind & ALONE).all():
+        # The gamma's Laplace transform (1 + eta H)^(-1 / eta), or its derivative in the level.
+        seen = kind & FIRST
+        return seen * levels[0] - (1 / eta + seen) * np.logaddexp(0, levels[0] + np.log(eta))
+    return integrate(Clusters.of_one(kind), copula, levels, alpha, eta).logs
 
 
 def log_prior(w: Array, eta: float) -> Array:

@@ -12,14 +12,15 @@ from .._fitting.parameter import DEGREES, Parameter
 from .._numerics.logspace import log_hazard, log_softplus, softplus
 from .._numerics.points import TINY, Points
 from .._utils.typing import Array, Params
-from ._margin import AT_ORIGIN, Expansion, MarginalRegression, log_times
+from ._margin import AT_ORIGIN, Expansion, MarginalRegression, log_times, positive, real
 
 
 class ErrorLaw(ABC):
     """The standard law of a regression's errors. Only the t law uses `df`."""
 
     @abstractmethod
-    def level_and_slope(self, z: Array, df: Any) -> list[Array]: ...
+    def level_and_slope(self, z: Array, df: Any) -> list[Array]:
+        """The log cumulative hazard at z, and the logarithm of its derivative."""
 
     @abstractmethod
     def quantile(self, points: Points, df: Any) -> Array: ...
@@ -77,8 +78,8 @@ OUTCOMES = {"normal": _NormalErrors(), "t": _StudentErrors()}
 class LocationScale(MarginalRegression):
     """y = intercept + X coef + sigma e, where y is an outcome or the logarithm of a duration."""
 
-    def __init__(self, suffix: str, X: Array, time: Array, law: str) -> None:
-        super().__init__(suffix, X, time)
+    def __init__(self, suffix: str, X: Array, time: Array, ridge: Array, law: str) -> None:
+        super().__init__(suffix, X, time, ridge)
         self.errors = (DURATIONS | OUTCOMES)[law]
         self.is_duration = law in DURATIONS
         self.has_df = law == "t"
@@ -89,16 +90,25 @@ class LocationScale(MarginalRegression):
     @property
     def parameters(self) -> list[Parameter]:
         df = Parameter("df" + self.suffix, "(0, inf)", (0.5, 1000), DEGREES)
-        common = [self._real("intercept"), self._real("coef"), self._positive("sigma")]
+        common = [
+            real("intercept" + self.suffix),
+            real("coef" + self.suffix),
+            positive("sigma" + self.suffix),
+        ]
         return [*common, df] if self.has_df else common
 
-    def start(self, event: Array, sign: Array) -> Params:
-        rows = (sign > 0) & ~self.absent
+    def start(self, event: Array, weights: Array) -> Params:
+        # Least squares on the standardised columns, as if nothing were censored.
+        rows = (weights > 0) & ~self.absent
         X = self.X[rows]
         y = self.y[rows]
         center = X.mean(axis=0)
         spread = self.X.std(axis=0)
-        coef = np.linalg.lstsq((X - center) / spread, y - y.mean())[0] / spread
+        spread[spread == 0] = 1
+        coef = np.zeros(X.shape[1])
+        free = self.ridge == 0
+        coef[free] = np.linalg.lstsq(((X - center) / spread)[:, free], y - y.mean())[0]
+        coef /= spread
         sigma = np.std(y - X @ coef)
         if sigma <= 1e-10 * np.abs(y).max():
             raise ValueError(
@@ -109,6 +119,9 @@ class LocationScale(MarginalRegression):
         if self.has_df:
             values.append(8.0)
         return self._named(*values)
+
+    def roughness(self) -> Array:
+        return np.diag(np.pad(self.ridge, (1, 2 if self.has_df else 1)))
 
     def location(self, params: Params) -> Array:
         intercept, coef, *_ = self._values(params)
@@ -137,7 +150,8 @@ class LocationScale(MarginalRegression):
         # The error law is differenced in z and df. The chain rule through z does the rest.
         def shifted(shift: Array) -> Array:
             moved = DEGREES.from_x(DEGREES.to_x(df) + shift[1]) if self.has_df else None
-            return np.array(self.errors.level_and_slope(z + shift[0], moved))
+            level, slope = self.errors.level_and_slope(z + shift[0], moved)
+            return np.array([level, level + slope])
 
         values, first, second = stencil(shifted, 1 + self.has_df)
 
@@ -156,14 +170,14 @@ class LocationScale(MarginalRegression):
 
             return total
 
-        by_level, by_slope = (
+        by_level, by_hazard = (
             np.column_stack([by_z * first[0, j, :, None], first[1:, j].T]) for j in (0, 1)
         )
-        by_slope[:, size - 1] -= 1
-        slope = values[1] - np.log(sigma)
+        by_hazard[:, size - 1] -= 1
+        log_rate = values[1] - np.log(sigma)
         if self.is_duration:  # the Jacobian of the logarithm
-            slope = slope - self.y
+            log_rate = log_rate - self.y
         return (
-            Expansion(values[0], by_level, curvature(0)).without(self.absent, AT_ORIGIN),
-            Expansion(slope, by_slope, curvature(1)),
+            Expansion(values[0], lambda: by_level, curvature(0)).without(self.absent, AT_ORIGIN),
+            Expansion(log_rate, lambda: by_hazard, curvature(1)),
         )

@@ -33,6 +33,12 @@ def read_per_row(
     return np.broadcast_to(numbers, n)[:, None]
 
 
+def read_start(time: Any, n: int) -> Array:
+    """The time of a prediction, as (n, 1); or as (1, 1) if all share it, which saves work."""
+    start = read_per_row("time", time, n)
+    return start[:1] if np.size(time) == 1 else start
+
+
 def failure(log_end: Array, log_start: Array) -> Array:
     """One minus a ratio of survival probabilities."""
     return 0 - np.expm1(np.minimum(log_end - log_start, 0))

@@ -1,19 +1,32 @@
 """Measures of prediction under censoring, and scorers for model selection."""
 
+import warnings
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
 
+from .._numerics.points import TINY
 from .._utils.persistence import Immutable
 from .._utils.typing import Array, Table
 from .._utils.validation import check_choice
 from ..dependence._dominance import count_below
-from ._first_stage import fit_steps, step_survival
+from ..exceptions import DataWarning
+from ._curves import final_model
 from ._queries import read_per_row, read_times
-from ._targets import FIELDS, endpoints, field, order_keys, read_numbers, read_target, refuse_rows
+from ._risk_sets import RiskSets, kaplan_meier
+from ._targets import (
+    FIELDS,
+    endpoints,
+    entry_times,
+    field,
+    order_keys,
+    read_numbers,
+    read_target,
+    refuse_rows,
+)
 
 _EXTRAS = ("entry", "cluster")
+_BRIER_TARGETS = ("semicompeting_target", "survival_target", "competing_risks_target")
 
 
 def concordance_index(y: Array, risk: Any, endpoint: str | None = None) -> float:
@@ -27,6 +40,10 @@ def concordance_index(y: Array, risk: Any, endpoint: str | None = None) -> float
         Higher means an earlier event. Ties count one half.
     endpoint : str, optional
         Where y has two. By default "terminal", or "first" for paired times.
+
+    Returns
+    -------
+    float
 
     Examples
     --------
@@ -62,54 +79,90 @@ def concordance_index(y: Array, risk: Any, endpoint: str | None = None) -> float
 
 
 def dynamic_brier_score(y: Array, failure: Any, time: float, horizons: Any) -> Array:
-    """The mean squared error of predicted deaths by `time + horizons`, among those alive at `time`.
+    """The mean squared error of predicted events by `time + horizons`, among those free at `time`.
 
     Rows censored before a horizon drop out, and the others are weighted by the inverse of their
-    Kaplan-Meier probability of staying uncensored (Schoop, Graf and Schumacher, 2008).
+    Kaplan-Meier probability of staying uncensored (Schoop, Graf and Schumacher, 2008). A row that
+    is censored at the horizon itself, as at the end of a study, is known to have survived it.
 
     Parameters
     ----------
     y : structured array of shape (n,)
-        From `semicompeting_target` or `survival_target`.
-    failure : array-like of shape (n, m)
-        From `predict_failure`. Rows not under observation at `time` are not read.
+        From `survival_target`, `competing_risks_target`, or `semicompeting_target`, whose event
+        here is death.
+    failure : array-like of shape (n, m), or (n, 2, m) for competing risks
+        From `predict_failure`. For competing risks, the chance of each cause: at a `time` of 0,
+        that is `predict_cumulative_incidence`. Rows not under observation at `time` are not read.
     time : float
     horizons : float or array-like of shape (m,)
 
     Returns
     -------
-    ndarray of shape (m,). Lower is better.
+    ndarray of shape (m,), or (2, m) for competing risks
+        Lower is better.
+
+    Examples
+    --------
+    >>> from skcopula.survival import dynamic_brier_score, survival_target
+    >>> y = survival_target([1, 3, 3, 3], [1, 0, 0, 0])
+    >>> dynamic_brier_score(y, [[0.25]] * 4, time=0, horizons=3)
+    array([0.1875])
     """
-    y = read_target(y, "dynamic_brier_score", ["semicompeting_target", "survival_target"], _EXTRAS)
+    y = read_target(y, "dynamic_brier_score", _BRIER_TARGETS, _EXTRAS)
     start = read_per_row("time", time, 1).item()
     ends = start + read_times("horizons", horizons)
     failure = np.asarray(failure, dtype=float)
-    if failure.shape != (len(y), len(ends)):
-        raise ValueError(f"failure must have the shape {len(y), len(ends)}; got {failure.shape}.")
-    exits, events = list(endpoints(y).values())[-1]
-    present = exits > start
-    if (entry := field(y, "entry")) is not None:
-        present &= entry <= start
-    valid = ((failure >= 0) & (failure <= 1)).all(axis=1)
+    competing = field(y, "cause") is not None
+    shape = (len(y), 2, len(ends)) if competing else (len(y), len(ends))
+    if failure.shape != shape:
+        raise ValueError(f"failure must have the shape {shape}; got {failure.shape}.")
+    failure = failure.reshape(len(y), -1, len(ends))
+    exits, causes, present = _follow_up(y, start)
+    valid = ((failure >= 0) & (failure <= 1)).all(axis=(1, 2))
     refuse_rows(present & ~valid, "failure is not a probability")
     exits = exits[present]
-    events = events[present]
+    causes = causes[present]
     failure = failure[present]
-    if not present.any() or (~events & (exits == exits.max()) & (exits <= ends.max())).any():
+    events = causes.any(axis=1)
+    # A time plus a horizon may miss a recorded time by its rounding.
+    ends = np.array([_snap(end, exits) for end in ends])
+    if not present.any() or ends.max() > _last_known(exits, events):
         raise ValueError(
-            f"No row of y is followed from {start:g} to beyond {ends.max():g}, so the error there "
-            "is unknown. Choose an earlier time or shorter horizons."
+            f"No row of y is followed from {start:g} to {ends.max():g}, so the error there is "
+            "unknown. Choose an earlier time or shorter horizons."
         )
-    keys = order_keys(exits, events)
-    steps = fit_steps(np.empty((len(keys), 0)), keys, ~events)[1]
-    before = step_survival(steps, np.zeros(1), keys, before=True)
-    scores = np.empty(len(ends))
+
+    # The chance of being uncensored just before a time. Its events precede its censoring.
+    sets = RiskSets(order_keys(exits, events), ~events, np.ones(len(exits)))
+    steps = np.append(1, kaplan_meier(sets)[0])
+    censored_at = np.unique(exits[~events])
+    scores = np.empty(failure.shape[1:])
     for j, end in enumerate(ends):
-        died = events & (exits <= end)
-        alive = exits > end
-        scores[j] = np.sum((1 - failure[died, j]) ** 2 / before[died])
-        scores[j] += np.sum(failure[alive, j] ** 2) / before[alive].max(initial=1e-300)
-    return scores / len(keys)
+        known = events | (exits >= end)
+        uncensored = steps[np.searchsorted(censored_at, np.minimum(exits[known], end))]
+        happened = causes[known] & (exits[known, None] <= end)
+        scores[:, j] = (1 / uncensored) @ (happened - failure[known, :, j]) ** 2 / len(exits)
+    return scores if competing else scores[0]
+
+
+def _follow_up(y: Array, start: float) -> tuple[Array, Array, Array]:
+    """Each row's last time, the (rows, causes) events then, and whether it is at risk at start."""
+    pairs = list(endpoints(y).values())
+    scored = pairs if field(y, "cause") is not None else pairs[-1:]
+    exits = scored[0][0]
+    present = (exits > start) & (entry_times(y) <= start)
+    return exits, np.transpose([event for _, event in scored]), present
+
+
+def _last_known(exits: Array, events: Array) -> float:
+    """The last time by which it is known what became of those still followed."""
+    last = exits.max(initial=0)
+    return np.inf if events[exits == last].all() else last
+
+
+def _snap(time: float, recorded: Array) -> float:
+    near = recorded[np.isclose(recorded, time, rtol=1e-12, atol=0)]
+    return near[0] if near.size else time
 
 
 class ConcordanceScorer(Immutable):
@@ -130,7 +183,7 @@ class ConcordanceScorer(Immutable):
         return {"endpoint": self.endpoint}
 
     def __call__(self, estimator: Any, X: Table, y: Array) -> float:
-        model, X = _unwrap(estimator, X)
+        model, X = final_model(estimator, X)
         risk = model.predict(X) if self.endpoint is None else model.predict(X, self.endpoint)
         return concordance_index(y, risk, self.endpoint)
 
@@ -138,40 +191,79 @@ class ConcordanceScorer(Immutable):
 class BrierScorer(Immutable):
     """Minus the mean `dynamic_brier_score` over the horizons, for the `scoring` of a search.
 
-    Each prediction uses what y says of progression up to `time`, and nothing later.
+    Each prediction uses what y says of progression up to `time`, and nothing later. For competing
+    risks it scores the cumulative incidence. A horizon beyond the follow-up of the scored rows, as
+    the end of a study is in most folds, is cut to their last time with a warning.
 
     Parameters
     ----------
     time : float
     horizons : float or array-like
+    cause : {1, 2}, optional
+        For competing risks. By default, the mean over both.
+
+    Examples
+    --------
+    >>> from skcopula.datasets import make_joint_frailty
+    >>> from skcopula.survival import BrierScorer, JointFrailtyCopula
+    >>> X, y = make_joint_frailty(competing=True, random_state=0)
+    >>> model = JointFrailtyCopula("independence").fit(X, y)
+    >>> round(BrierScorer(0, [0.5, 1], cause=1)(model, X, y), 1)
+    -0.2
     """
 
     time: float
     horizons: Array
+    cause: int | None
 
-    def __init__(self, time: float, horizons: Any) -> None:
+    def __init__(self, time: float, horizons: Any, cause: int | None = None) -> None:
+        check_choice("cause", cause, (None, 1, 2))
         self._set(
-            time=read_per_row("time", time, 1).item(), horizons=read_times("horizons", horizons)
+            time=read_per_row("time", time, 1).item(),
+            horizons=read_times("horizons", horizons),
+            cause=cause,
         )
 
     def _arguments(self) -> dict[str, Any]:
-        return {"time": self.time, "horizons": self.horizons}
+        arguments = {"time": self.time, "horizons": self.horizons}
+        return arguments if self.cause is None else arguments | {"cause": self.cause}
 
     def __call__(self, estimator: Any, X: Table, y: Array) -> float:
-        y = read_target(y, "BrierScorer", ["semicompeting_target", "survival_target"], _EXTRAS)
-        model, X = _unwrap(estimator, X)
+        y = read_target(y, "BrierScorer", _BRIER_TARGETS, _EXTRAS)
+        competing = field(y, "cause") is not None
+        if self.cause is not None and not competing:
+            raise ValueError("BrierScorer takes a cause only for y from competing_risks_target.")
+        model, X = final_model(estimator, X)
+        horizons = self._within_follow_up(y)
+        failure = self._predict(model, X, y, horizons)
+        scores = dynamic_brier_score(y, failure, self.time, horizons)
+        return -float(scores.mean() if self.cause is None else scores[self.cause - 1].mean())
+
+    def _within_follow_up(self, y: Array) -> Array:
+        exits, causes, present = _follow_up(y, self.time)
+        last = _last_known(exits[present], causes[present].any(axis=1))
+        end = self.time + self.horizons.max()
+        if not present.any() or end <= last * (1 + 1e-12):
+            return self.horizons
+        warnings.warn(
+            f"No scored row is followed to {end:g}, so later horizons are cut to the last time, "
+            f"{last:g}.",
+            DataWarning,
+            stacklevel=3,
+        )
+        return np.minimum(self.horizons, last - self.time)
+
+    def _predict(self, model: Any, X: Table, y: Array, horizons: Array) -> Array:
+        times = self.time + np.append(0, horizons)
+        if field(y, "cause") is not None:
+            incidence = model.predict_cumulative_incidence(X, times)
+            free = np.maximum(1 - incidence[:, :, :1].sum(axis=1, keepdims=True), TINY)
+            return np.minimum((incidence[:, :, 1:] - incidence[:, :, :1]) / free, 1)
+        if not hasattr(model, "predict_failure"):
+            survival = model.predict_survival(X, times)
+            return 1 - survival[:, 1:] / np.maximum(survival[:, :1], TINY)
         history = {}
         if (last := field(y, "nonterminal_time")) is not None:
             history["nonterminal_time"] = np.minimum(last, self.time)
             history["nonterminal_event"] = y["nonterminal_event"] & (last <= self.time)
-        failure = model.predict_failure(X, self.time, self.horizons, **history)
-        return -float(dynamic_brier_score(y, failure, self.time, self.horizons).mean())
-
-
-def _unwrap(estimator: Any, X: Table) -> tuple[Any, Table]:
-    """The model inside pipelines and searches, and the rows as they reach it."""
-    if hasattr(estimator, "best_estimator_"):
-        return _unwrap(estimator.best_estimator_, X)
-    if isinstance(estimator, Pipeline):
-        return _unwrap(estimator[-1], estimator[:-1].transform(X) if len(estimator) > 1 else X)
-    return estimator, X
+        return model.predict_failure(X, self.time, horizons, **history)

@@ -1,13 +1,15 @@
 """The shared gamma frailty model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._utils.typing import Array, Table
+from ._curve_check import ObservedEndpoint
 from ._hazard_model import HazardModel
-from ._queries import failure, read_per_row, read_times
+from ._queries import failure, read_start, read_times
+from ._targets import entry_times
 from ._terms import ALONE, FIRST, Dependence
 
 
@@ -21,10 +23,13 @@ class SharedFrailty(HazardModel):
     ----------
     baseline : {"spline", "weibull"}, default="spline"
     penalty : "auto", "lcv" or float, default="auto"
-    n_knots : int, default=3
+    n_knots : int, optional
     truncation : {"patient", "cluster"}, default="patient"
     fixed : dict, optional
     max_iter : int, default=100
+    knots : array-like, optional
+    strata : name, position or list of them, optional
+    ridge : float, default=0
         All as in `JointFrailtyCopula`.
 
     Attributes
@@ -32,7 +37,7 @@ class SharedFrailty(HazardModel):
     params_ : dict
         "coef"; "spline_coef", or "shape" and "scale"; and "eta".
 
-    The others are those of `JointFrailtyCopula`, without `copula_`.
+    The others are those of `JointFrailtyCopula`, without `copula_` and `separate_`.
 
     References
     ----------
@@ -58,10 +63,13 @@ class SharedFrailty(HazardModel):
         baseline: str = "spline",
         *,
         penalty: str | float = "auto",
-        n_knots: int = 3,
+        n_knots: int | None = None,
         truncation: str = "patient",
         fixed: Mapping[str, Any] | None = None,
         max_iter: int = 100,
+        knots: Sequence[float] | None = None,
+        strata: int | str | Sequence[int | str] | None = None,
+        ridge: float = 0.0,
     ) -> None:
         self.baseline = baseline
         self.penalty = penalty
@@ -69,38 +77,95 @@ class SharedFrailty(HazardModel):
         self.truncation = truncation
         self.fixed = fixed
         self.max_iter = max_iter
+        self.knots = knots
+        self.strata = strata
+        self.ridge = ridge
 
     @property
     def _dependence(self) -> Dependence:
         return Dependence()
 
     def predict(self, X: Table) -> Array:
-        """A risk score: the log hazard ratio against the mean training row."""
+        """A risk score: the log hazard ratio against the mean training row, within a stratum.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
         return self._risk("", self._read_rows(X))
 
     def predict_survival(self, X: Table, times: Any, *, frailty: Any = None) -> Array:
-        """The probability of no event by each time, (rows, times).
+        """The probability of no event by each time.
 
-        It is averaged over the frailty, unless `frailty` gives one value, or one for each row.
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+        times : float or array-like of shape (m,)
+        frailty : float or array-like of shape (n,), optional
+            A known frailty, such as 1 or an item of `frailties_`. By default the prediction is
+            for a new cluster, and is averaged over its frailty.
+
+        Returns
+        -------
+        ndarray of shape (n, m)
         """
-        rows = self._read_rows(X)
-        times = read_times("times", times)
-        self._check_follow_up(times)
-        return np.exp(np.minimum(self._log_history(rows, [times], ALONE, frailty), 0))
+        return self._survival_curves(self._read_rows(X), times, frailty=frailty)
 
     def predict_failure(self, X: Table, time: Any, horizons: Any, *, frailty: Any = None) -> Array:
-        """The probability of the event by `time + horizons`, given none by `time`."""
+        """The probability of the event by `time + horizons`, given none by `time`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+        time : float or array-like of shape (n,)
+        horizons : float or array-like of shape (m,)
+        frailty : float or array-like of shape (n,), optional
+            As in `predict_survival`.
+
+        Returns
+        -------
+        ndarray of shape (n, m)
+        """
         rows = self._read_rows(X)
-        start = read_per_row("time", time, len(rows))
+        start = read_start(time, len(rows))
         ends = start + read_times("horizons", horizons)
         self._check_follow_up(ends)
         return failure(*(self._log_history(rows, [at], ALONE, frailty) for at in (ends, start)))
 
     def predict_hazard(self, X: Table, times: Any, *, frailty: Any = None) -> Array:
-        """The hazard at each time, (rows, times), averaged over the survivors' frailty."""
+        """The hazard at each time, averaged over the survivors' frailty.
+
+        Parameters
+        ----------
+        X, times, frailty
+            As in `predict_survival`.
+
+        Returns
+        -------
+        ndarray of shape (n, m)
+        """
         rows = self._read_rows(X)
         times = read_times("times", times)
         self._check_follow_up(times)
         self._check_hazard_times(times)
         event, none = (self._log_history(rows, [times], ALONE + k, frailty) for k in (FIRST, 0))
         return np.exp(event - none)
+
+    def _survival_curves(self, X: Array, times: Any, frailty: Any = None) -> Array:
+        times = read_times("times", times)
+        self._check_follow_up(times)
+        return np.exp(np.minimum(self._log_history(X, [times], ALONE, frailty), 0))
+
+    def _observed(self, X: Array, y: Array, weights: Array) -> dict[str, ObservedEndpoint]:
+        (shifts,) = self._frailty_shifts(X, y, weights)
+
+        def hazards(rows: slice, times: Array) -> Array:
+            return np.exp(self._levels("", X[rows], times)[0] + shifts[rows, None])
+
+        start = self._comparison_start(y)
+        endpoint = ObservedEndpoint(y["time"], y["event"], entry_times(y), weights, hazards, start)
+        return {"time": endpoint}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.typing import Array, Table
+from .._utils.weights import read_weights
 
 # The fields of each kind of target, by the name of its builder. All may add entry and cluster.
 FIELDS = {
@@ -90,6 +91,60 @@ def semicompeting_target(
     return _build("semicompeting_target", values, cluster, entry, data)
 
 
+def recurrent_target(
+    patient: Any, time: Any, recurrence: Any, death: Any, *, entry: Any = None, data: Table = None
+) -> Array:
+    """The target for recurrent events that death ends, from a row for each event or last contact.
+
+    Each row becomes the stretch since the patient's previous one, and each patient a cluster. Fit
+    it with `JointFrailtyCopula("independence", alpha=None)`.
+
+    Parameters
+    ----------
+    patient : array-like of shape (n,)
+        Numbers or text. The rows may be in any order, and keep it.
+    time : array-like of shape (n,)
+        The end of the stretch, counted from the start of the patient's follow-up.
+    recurrence, death : array-like of shape (n,)
+        Whether the stretch ends with each. It may end with both, or with neither.
+    entry : array-like of shape (n,), optional
+        The start of each stretch, where there are gaps in the follow-up or it starts late.
+    data : DataFrame, optional
+        A table in which to look up the arguments that are column names.
+
+    Returns
+    -------
+    Structured array of shape (n,), as from `semicompeting_target`
+
+    Examples
+    --------
+    >>> from skcopula.survival import recurrent_target
+    >>> y = recurrent_target(["a", "a", "a", "b"], [2, 5, 6, 4], [1, 1, 0, 0], [0, 0, 1, 0])
+    >>> y["entry"], y["terminal_time"]
+    (array([0., 2., 5., 0.]), array([2., 5., 6., 4.]))
+    """
+    values = recurrence, time, death, time
+    y = _build("semicompeting_target", values, patient, entry, data)
+    # In the order of patient and time, find the row before each.
+    order = np.lexsort((y["terminal_time"], y["cluster"]))
+    follows = y["cluster"][order[1:]] == y["cluster"][order[:-1]]
+    later = order[1:][follows]
+    earlier = order[:-1][follows]
+    previous = np.zeros(len(y))
+    previous[later] = y["terminal_time"][earlier]
+    rows = np.arange(len(y))
+    refuse_rows(
+        np.isin(rows, later) & (previous == y["terminal_time"]),
+        "time repeats one of the same patient",
+        "Give one row for each time: it may have both a recurrence and a death.",
+    )
+    refuse_rows(np.isin(rows, later[y["terminal_event"][earlier]]), "time is after a death")
+    if entry is None:
+        return _build("semicompeting_target", values, patient, previous, data)
+    refuse_rows(y["entry"] < previous, "entry is before the end of the patient's previous row")
+    return y
+
+
 def paired_target(
     first_time: Any,
     first_event: Any = None,
@@ -115,7 +170,8 @@ def event_history_target(
     stretch, from `entry` to `time`, censored in all but the last. See `survival_target`.
     """
     if _is_structured(time) and outcome is None:
-        event, outcome = None, event
+        outcome = event
+        event = None
     return _build("event_history_target", (*_pair(time, event), outcome), None, entry, data)
 
 
@@ -146,6 +202,20 @@ def target_last(X: Table, y: Any) -> tuple[Table, Any]:
 
 def field(y: Array, name: str) -> Array | None:
     return y[name] if name in (y.dtype.names or ()) else None
+
+
+def entry_times(y: Array) -> Array:
+    """When each row came under observation."""
+    entry = field(y, "entry")
+    return np.zeros(len(y)) if entry is None else entry
+
+
+def read_sample_weight(sample_weight: Any, n: int) -> tuple[Array, Array | slice]:
+    """The positive weights, and the rows that have them."""
+    weights = read_weights(sample_weight, n)
+    if weights is None:
+        return np.ones(n), slice(None)
+    return weights[weights > 0], weights > 0
 
 
 def endpoints(y: Array) -> dict[str, tuple[Array, Array]]:
@@ -229,7 +299,8 @@ def _pair(time: Any, event: Any) -> tuple[Any, Any]:
 
 def _two_pairs(time: Any, event: Any, other_time: Any, other_event: Any) -> tuple[Any, ...]:
     if _is_structured(time) and _is_structured(event) and other_time is None:
-        event, other_time = None, event
+        other_time = event
+        event = None
     return *_pair(time, event), *_pair(other_time, other_event)
 
 
@@ -272,7 +343,10 @@ def _read_field(name: str, label: str, values: Any) -> Array:
         _check_codes(label, numbers, (0, 1), remedy)
         return numbers.astype(bool)
     if name == "cause":
-        _check_codes(label, numbers, (0, 1, 2), "Code censoring as 0, and the causes as 1 and 2.")
+        remedy = (
+            "Code censoring as 0, and the causes as 1 and 2; merge any further ones with those."
+        )
+        _check_codes(label, numbers, (0, 1, 2), remedy)
         return numbers.astype(np.int8)
     refuse_rows(numbers < 0, f"{label} is negative", "Times count from the start of follow-up.")
     return numbers
@@ -309,7 +383,7 @@ def _check_consistent(y: Array, labels: dict[str, str]) -> None:
         refuse_rows(
             (y["entry"] >= y[name]) & (y["entry"] > 0),
             f"{labels['entry']} is not before {labels[name]}",
-            "A row must be at risk for some time.",
+            "A row must be at risk for some time: drop it, or merge it with the patient's last.",
         )
     if "outcome" in labels:
         missing = np.isnan(y["outcome"])

@@ -8,7 +8,7 @@ from .._fitting.parameter import Parameter
 from .._numerics.logspace import quiet
 from .._numerics.points import Points
 from .._utils.typing import Array, Params
-from ..families import Clayton, Copula, Rotated, get_family
+from ..families import Clayton, Copula, Independence, Rotated, get_family
 from ..families._rotated import flips
 
 # A row's kind is a sum of these: which events are seen, and whether it lacks the second variable.
@@ -24,8 +24,12 @@ _HAZARDS = (1e-200, 300.0)
 class Dependence:
     """A bivariate family, as the copula of two survival functions."""
 
-    family: str = "independence"
+    family: str | type = "independence"
     rotation: int = 0
+
+    @property
+    def is_independence(self) -> bool:
+        return get_family(self.family) is Independence
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -43,13 +47,14 @@ class Dependence:
 
     def copula(self, params: Params) -> Copula:
         base = get_family(self.family)._build({p.name: params[p.name] for p in self.parameters}, 2)
-        return Rotated(base, self.rotation) if self.rotation else base
+        return Rotated(base, self.rotation) if self.rotation and not self.is_independence else base
 
 
 class Kinds:
     """The kinds of some rows, grouped for evaluation."""
 
     def __init__(self, kind: Array) -> None:
+        self.kind = kind
         present = np.flatnonzero(np.bincount(kind))
         self.groups = [(int(k), np.flatnonzero(kind == k)) for k in present]
 
@@ -65,16 +70,31 @@ class Kinds:
             if kind & ALONE:
                 values = (kind & FIRST) * own[0] - np.exp(own[0])
             else:
-                values = _pair_terms(copula, own, bool(kind & FIRST), bool(kind & SECOND))
+                values = pair_terms(copula, own, bool(kind & FIRST), bool(kind & SECOND))
             result[rows] = values.reshape(len(rows), *levels.shape[2:])
         return result
+
+    def independent_derivatives(self, levels: Array) -> tuple[Array, Array]:
+        """Of `log_terms` in (1 or 2, rows) levels, where each adds event * level - exp(level)."""
+        count = len(levels)
+        hazards = np.exp(levels)
+        hazards[1:, self.kind & ALONE > 0] = 0
+        second = np.zeros((count, *levels.shape))
+        second[range(count), range(count)] = -hazards
+        return events_seen(self.kind, count) - hazards, second
+
+
+def events_seen(kind: Array, count: int) -> Array:
+    """For each of `count` variables and each row, whether its event is seen."""
+    return kind & np.array([FIRST, SECOND])[:count, None] > 0
 
 
 def survival_points(levels: Array) -> Points:
     return Points.from_log(-np.clip(np.exp(levels), *_HAZARDS))
 
 
-def _pair_terms(copula: Copula, levels: Array, first: bool, second: bool) -> Array:
+def pair_terms(copula: Copula, levels: Array, first: bool, second: bool) -> Array:
+    """`Kinds.log_terms` for (2, rows) levels of one kind."""
     hazards = np.exp(levels)
     kept = np.minimum(np.maximum(hazards, _HAZARDS[0]), _HAZARDS[1])
     values = copula._log_partial_at_hazards(kept, first, second)

@@ -41,6 +41,7 @@ def test_recovery(family, copula, margins, method):
     assert table.loc["tau", "std_error"] < 0.025
 
 
+@pytest.mark.filterwarnings("ignore:The fitted survival curve")  # lognormal is wrong here
 @pytest.mark.parametrize(
     ("margins", "method"),
     [
@@ -58,6 +59,7 @@ def test_standard_errors_match_the_jackknife(margins, method):
     assert error == pytest.approx(np.sqrt(39 * np.var(thetas)), rel=0.25)
 
 
+@pytest.mark.filterwarnings("ignore:The fitted survival curve")  # two of the laws are wrong
 @pytest.mark.parametrize(
     ("margins", "peer"),
     [

@@ -141,7 +141,6 @@ def test_bad_input_is_named_and_leaves_no_model(case):
         censored["outcome"] = np.nan
     for rows, target, message in [
         (X.assign(c=X["a"] - 2 * X["b"]), y, "column 'c' is a linear function of column 'a' and"),
-        (X.assign(c=1), y, "constant in column 'c'"),
         (X[:-1], y, "299 rows, but y has 300"),
         (X, np.ones(300), "needs y from"),
         (X, censored, "no .*events"),

@@ -5,6 +5,7 @@ from scipy import stats
 
 from skcopula import families as f
 from skcopula.datasets import make_event_history
+from skcopula.exceptions import DataWarning
 from skcopula.survival import EventHistoryCopula, event_history_target
 
 TRUTH = {"intercept_duration": 0, "coef_duration": [0.5, -0.5], "sigma_duration": 1}
@@ -109,7 +110,8 @@ def test_parliaments(read_data):
     data = read_data("parliament_duration_vote_change")
     X = data[["pm_vote_share", "cabinet_seat_pct", "n_cabinet_parties"]]
     y = event_history_target("duration_days", "event", "vote_change", data=data)
-    fit = EventHistoryCopula("frank", outcome="t").fit(X, y)
+    with pytest.warns(DataWarning, match="plainly leaves"):  # durations heap at the full term
+        fit = EventHistoryCopula("frank", outcome="t").fit(X, y)
     assert fit.converged_
     assert fit.summary().loc["coef_outcome[pm_vote_share]", "upper"] < 0
     assert fit.loglik_ >= fit.separate_.loglik_

@@ -22,6 +22,11 @@ CASES = {
     "compound": censored(
         survival.CompoundCovariate(0.5), datasets.make_joint_frailty, {"constant": "gets p = 1"}
     ),
+    "dependent cox": censored(
+        survival.DependentCensoringCox(families.Clayton(2)),
+        datasets.make_dependent_censoring,
+        coef=(0.5, -0.5),
+    ),
     "graphic": censored(
         survival.CopulaGraphic(families.Clayton(2)),
         datasets.make_shared_frailty,
@@ -31,4 +36,7 @@ CASES = {
 }
 
 # Released defaults that have changed, as "package.Name.argument", each with its reason.
-CHANGED_DEFAULTS = {}
+CHANGED_DEFAULTS = {
+    f"survival.{name}.n_knots": "Three knots cannot follow early events: the data now decides."
+    for name in ("JointFrailtyCopula", "SharedFrailty")
+}
