@@ -9,7 +9,7 @@ from ._credit import TrancheValueDisplay
 from ._dependence import DensityDisplay, PairsDisplay, TailDependenceDisplay
 from ._risk import ExceedanceDisplay
 from ._selection import ContributionDisplay, SelectionPathDisplay
-from ._survival import DynamicPredictionDisplay
+from ._survival import DynamicPredictionDisplay, SurvivalCurveDisplay
 from ._timeseries import PathDisplay, TraceDisplay
 from ._vine import VineDisplay
 
@@ -21,6 +21,7 @@ __all__ = [
     "PairsDisplay",
     "PathDisplay",
     "SelectionPathDisplay",
+    "SurvivalCurveDisplay",
     "TailDependenceDisplay",
     "TraceDisplay",
     "TrancheValueDisplay",
