@@ -99,10 +99,10 @@ class BivariateSurvivalCopula(LikelihoodModel):
     >>> from skcopula.survival import BivariateSurvivalCopula
     >>> X, y = make_paired_times(1000, random_state=0)
     >>> BivariateSurvivalCopula().fit(X, y).summary().loc[["theta", "tau"]].round(2)
-               estimate  std_error  lower  upper
+               estimate  std_error  lower  upper  p_value
     parameter
-    theta          2.08       0.16   1.79   2.42
-    tau            0.51       0.02   0.47   0.55
+    theta          2.08       0.16   1.79   2.42      NaN
+    tau            0.51       0.02   0.47   0.55      NaN
     """
 
     _targets = ("paired_target",)

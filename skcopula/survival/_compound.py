@@ -243,6 +243,7 @@ def _cox(time: Array, event: Array, y: Array, weights: Array) -> _Regressions:
 
 def _dependent_cox(copula: Copula, y: Array, weights: Array) -> _Regressions:
     likelihood = DependentLikelihood(read_generator(copula), y["time"], y["event"], weights)
+    plain = _cox(y["time"], y["event"], y, weights)  # separation does not depend on the copula
     # The baselines without any column start those of every column.
     no_columns = np.empty((len(y), 1, 0))
     start = likelihood.maximize(no_columns, np.empty(0), 100, likelihood.rough_jumps()).log_jumps
@@ -252,16 +253,16 @@ def _dependent_cox(copula: Copula, y: Array, weights: Array) -> _Regressions:
             likelihood.maximize(table[:, at, None], np.zeros(2), 100, start[:, 0])
             for at in chunks(table.shape[1], len(likelihood.rows), budget=2**13)
         ]
-        stopped = sum(np.count_nonzero(~fit.converged & ~fit.infinite.any(axis=1)) for fit in fits)
+        coef = np.vstack([fit.coef for fit in fits])
+        # An infinite coefficient, of either model, never arrives.
+        finite = np.abs(coef).max(axis=1) < 10
+        stopped = np.count_nonzero(finite & ~np.hstack([fit.converged for fit in fits]))
         if stopped:
             problem = f"The regressions on {stopped} columns stopped short of their maxima."
             warnings.warn(
                 f"{problem} Assume a weaker dependence.", ConvergenceWarning, stacklevel=5
             )
-        return (
-            np.hstack([fit.coef[:, 0] for fit in fits]),
-            np.hstack([1 / fit.covariance[:, 0, 0] for fit in fits]),
-            np.hstack([fit.infinite[:, 0] for fit in fits]),
-        )
+        information = np.hstack([1 / fit.covariance[:, 0, 0] for fit in fits])
+        return coef[:, 0], information, plain(table)[2]
 
     return regress

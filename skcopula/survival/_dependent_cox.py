@@ -16,6 +16,8 @@ from ._copula_graphic import read_generator
 from ._dependent_likelihood import DependentLikelihood
 from ._margin import real
 from ._queries import read_times
+from ._risk_sets import RiskSets, fit_cox
+from ._targets import order_keys
 
 
 class DependentCensoringCox(SurvivalRegression):
@@ -86,7 +88,7 @@ class DependentCensoringCox(SurvivalRegression):
     >>> DependentCensoringCox(Clayton(4.0)).fit(X, y).coef_.round(1)
     array([0.5])
     >>> DependentCensoringCox().fit(X, y).coef_.round(1)
-    array([0.2])
+    array([0.1])
     """
 
     _targets = ("survival_target",)
@@ -204,8 +206,13 @@ class DependentCensoringCox(SurvivalRegression):
 
         names = [p.name for p in self._declared()]
         self.params_ = dict(zip(names, np.split(fit.coef[0] / widths, 2), strict=True))
-        if self.ridge == 0:
-            self._infinite = dict(zip(self._suffixes, np.split(fit.infinite[0], 2), strict=True))
+        if self.ridge == 0 and np.abs(fit.coef).max(initial=0) > 5:
+            # Separation is a matter of the risk sets, whatever the copula.
+            keys = order_keys(y["time"], y["event"])
+            for suffix, event in zip(self._suffixes, (y["event"], ~y["event"]), strict=True):
+                if event.any():
+                    cox = fit_cox(RiskSets(keys, event, weights), columns, np.zeros(len(width)))
+                    self._infinite[suffix] = cox.infinite
         covariance = fit.covariance[0] / np.outer(widths, widths)
         self._store_covariance(covariance, np.zeros(len(widths), dtype=bool))
         self.loglik_ = float(fit.loglik[0])

@@ -17,7 +17,6 @@ from .._utils.typing import Array
 from .._utils.weights import are_counts
 from ..families._archimedean.base import Archimedean
 from ._margin import AT_ORIGIN
-from ._risk_sets import still_growing
 from ._targets import order_keys
 from ._terms import FIRST, SECOND, Kinds
 
@@ -32,7 +31,6 @@ class DependentFit:
 
     coef: Array  # (models, 2 d)
     covariance: Array  # (models, 2 d, 2 d)
-    infinite: Array  # (models, 2 d)
     log_jumps: Array  # (steps, models)
     by_coef: Array  # (steps, models, 2 d): how the best log jumps move with the coefficients
     variances: Array  # (steps, models): of the event's cumulative hazard, given the coefficients
@@ -121,7 +119,6 @@ class DependentLikelihood:
         covariance = np.empty((models, 2 * d, 2 * d))
         by_coef = np.empty((*log_jumps.shape, 2 * d))
         variances = np.empty(log_jumps.shape)
-        last_step = np.zeros_like(coef)
         converged = np.zeros(models, dtype=bool)
 
         def evaluate(at: Array, log_jumps: Array, coef: Array) -> tuple[Array, Array, Array]:
@@ -139,7 +136,6 @@ class DependentLikelihood:
             covariance[active] = move.covariance
             by_coef[:, active] = move.by_coef
             variances[:, active] = move.variances
-            last_step[active] = move.coef
             done = move.gain < 1e-8
             converged[active[done]] = True
             coef[active[done]] += move.coef[done]
@@ -173,9 +169,8 @@ class DependentLikelihood:
             levels = levels[:, :, moved]
             terms = terms[:, moved]
         loglik = value + coef**2 @ ridge
-        infinite = still_growing(last_step) & (converged[:, None] | (np.abs(coef) > 15))
         return DependentFit(
-            coef, covariance, infinite, log_jumps, by_coef, variances, loglik, converged, n_iter
+            coef, covariance, log_jumps, by_coef, variances, loglik, converged, n_iter
         )
 
     def _cumulative(self, jumps: Array) -> Array:
@@ -195,7 +190,8 @@ class DependentLikelihood:
     def _derivatives(self, levels: Array, terms: Array) -> tuple[Array, Array]:
         """Of the weighted terms in the levels: (2, rows, models), and (2, 2, rows, models)."""
         shifted = self.kinds.log_terms(self.copula, levels[:, :, None] + _STENCIL[:, None, :, None])
-        up, down = shifted[:, ::2].swapaxes(0, 1), shifted[:, 1::2].swapaxes(0, 1)
+        up = shifted[:, ::2].swapaxes(0, 1)
+        down = shifted[:, 1::2].swapaxes(0, 1)
         bends = (up + down - 2 * terms) / STEP**2
         cross = (bends[2] - bends[0] - bends[1]) / 2
         weights = self.weights[:, None]

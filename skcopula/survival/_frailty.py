@@ -148,6 +148,8 @@ class FrailtyIntegral:
         # Find each mode, which also sets `width` from the curvature there.
         self.mode = solve_increasing(self._descent, modes, -40, 25, tolerance=1e-3)
         self.level = np.zeros(count, dtype=int)
+        # For each level, the clusters that reached it and the logarithms of their terms.
+        self._terms: list[tuple[Array, Array]] = []
         pending = np.arange(count)
         self.logs = self._apply(0, pending)
         # Refine the rule, for those clusters whose last two values disagree.
@@ -165,7 +167,9 @@ class FrailtyIntegral:
         """Blocks, with (clusters, nodes) values of w and their posterior probabilities."""
         for level in np.unique(self.level):
             chosen = np.flatnonzero(self.level == level)
-            for block, w, logs in self._weighted(level, chosen):
+            evaluated, terms = self._terms[level]
+            for block, w in self._nodes(level, chosen):
+                logs = terms[np.searchsorted(evaluated, block.clusters)]
                 weights = np.exp(logs - self.logs[block.clusters, None])
                 weights /= weights.sum(axis=1, keepdims=True)
                 # Derivatives can overflow where there is no weight.
@@ -198,19 +202,17 @@ class FrailtyIntegral:
         self.width[clusters] = np.fmin(np.abs(bend), 1e300).clip(0.25) ** -0.5
         return np.where(np.isfinite(bend), (down - up) / (2 * step), w), bend
 
-    def _weighted(self, level: int, clusters: Array) -> Iterator[tuple[ClusterBlock, Array, Array]]:
-        nodes, log_weights = _rule(level)
+    def _nodes(self, level: int, clusters: Array) -> Iterator[tuple[ClusterBlock, Array]]:
+        nodes = _rule(level)[0]
         for block in self.clusters.blocks(clusters, len(nodes)):
-            width = self.width[block.clusters, None]
-            w = self.mode[block.clusters, None] + width * nodes
-            yield block, w, self.integrand.log(block, w) + log_weights + np.log(width)
+            yield block, self.mode[block.clusters, None] + self.width[block.clusters, None] * nodes
 
     def _apply(self, level: int, clusters: Array) -> Array:
-        totals = []
-        for _, _, logs in self._weighted(level, clusters):
-            top = logs.max(axis=1).clip(-1e300)
-            totals.append(top + np.log(np.exp(logs - top[:, None]).sum(axis=1)))
-        return np.concatenate(totals)
+        logs = np.vstack([self.integrand.log(*nodes) for nodes in self._nodes(level, clusters)])
+        logs += _rule(level)[1] + np.log(self.width[clusters, None])
+        self._terms.append((clusters, logs))
+        top = logs.max(axis=1).clip(-1e300)
+        return top + np.log(np.exp(logs - top[:, None]).sum(axis=1))
 
 
 @quiet

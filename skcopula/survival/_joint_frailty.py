@@ -121,15 +121,15 @@ class JointFrailtyCopula(HazardModel):
     >>> X, y = make_joint_frailty(1000, n_clusters=40, random_state=0)
     >>> model = JointFrailtyCopula().fit(X, y)
     >>> model.summary().loc[["hazard_ratio_terminal[0]", "eta", "theta", "tau"]].round(2)
-                              estimate  std_error  lower  upper
+                              estimate  std_error  lower  upper  p_value  separate
     parameter
-    hazard_ratio_terminal[0]      1.31       0.05   1.22   1.41
-    eta                           0.68       0.15   0.44   1.05
-    theta                         1.98       0.17   1.67   2.34
-    tau                           0.50       0.02   0.46   0.54
+    hazard_ratio_terminal[0]      1.31       0.05   1.21   1.40      0.0      1.33
+    eta                           0.66       0.14   0.43   1.01      0.0      0.70
+    theta                         2.00       0.17   1.68   2.36      NaN       NaN
+    tau                           0.50       0.02   0.46   0.54      NaN      0.00
     >>> model.predict_failure([[0, 0]] * 2, 1, [0.5, 1], nonterminal_time=[None, 0.6]).round(2)
     array([[0.07, 0.16],
-           [0.4 , 0.68]])
+           [0.41, 0.69]])
     """
 
     _targets = ("semicompeting_target", "competing_risks_target")
@@ -388,8 +388,9 @@ class JointFrailtyCopula(HazardModel):
             )
 
         def of_death(rows: slice, times: Array) -> Array:
-            # Those who enter late are known not to have progressed by then.
-            return joint_hazard(rows, entry[rows, None] if entry.any() else np.zeros(1), times)
+            if entry.any():  # those who enter late are known not to have progressed by then
+                return joint_hazard(rows, entry[rows, None], times)
+            return np.exp(self._levels("_terminal", X[rows], times)[0] + shifts[1, rows, None])
 
         def of_either(rows: slice, times: Array) -> Array:
             return joint_hazard(rows, times, times)

@@ -5,18 +5,18 @@ alpha. They are differenced in those channels alone, and the chain rule does the
 hardly grows with the number of covariates and any family works.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from .._fitting.layout import Layout
-from .._fitting.newton import stencil
 from .._fitting.parameter import IDENTITY, LOG, Parameter
 from .._numerics.logspace import quiet
 from .._utils.chunks import chunks
 from .._utils.typing import Array, Params
+from ..families import Copula
 from ._chain_rule import ChainRule
 from ._frailty import Clusters, PooledIntegrand, integrate
 from ._margin import MarginalRegression
@@ -141,32 +141,30 @@ class Evaluation:
             if isinstance(integrand, PooledIntegrand):
                 chain.add_pooled(sign, integrand, integral)
                 continue
+            differentiate = self._in_channels(varying)
             for block, w, posterior in integral.posterior():
-                first, second = self.differences(block.kinds, integrand.shifted(block, w), varying)
+                first, second = differentiate(block.kinds, integrand.shifted(block, w))
                 chain.add_clusters(sign, block, w, posterior, first, second, integrand.eta)
         count = len(likelihood.margins)
         return chain.total([likelihood.weights * likelihood.seen(j) for j in range(count)])
 
     def by_row(self, varying: Collection[str]) -> Iterator[tuple[slice, Array, Array]]:
         """Without frailty: chunks of rows, and their derivatives in the levels and the copula."""
+        differentiate = self._in_channels(varying)
         for at, kinds in self.likelihood.pieces:
-            yield at, *self.differences(kinds, self.levels[:, at], varying)
+            yield at, *differentiate(kinds, self.levels[:, at])
 
-    def differences(
-        self, kinds: Kinds, levels: Array, varying: Collection[str]
-    ) -> tuple[Array, Array]:
-        """The first and second derivatives of the rows' terms, with the channels' axes first."""
+    def _in_channels(
+        self, varying: Collection[str]
+    ) -> Callable[[Kinds, Array], tuple[Array, Array]]:
+        """What differentiates some rows' terms in their levels and in the copula's parameters."""
         dependence = self.likelihood.dependence
-        if dependence.is_independence:
-            return kinds.independent_derivatives(levels)
-        count = len(levels)
         layout = Layout([p for p in dependence.parameters if p.name in varying], self.params)
         center = layout.locate(self.params)
 
-        def terms(shift: Array) -> Array:
-            copula = self.copula
-            if shift[count:].any():
-                copula = dependence.copula(layout.params(center + shift[count:]))
-            return kinds.log_terms(copula, (levels.T + shift[:count]).T)
+        @cache
+        def shifted(shift: tuple[float, ...]) -> Copula:
+            return dependence.copula(layout.params(center + shift)) if any(shift) else self.copula
 
-        return stencil(terms, count + len(center))[1:]
+        copulas = None if dependence.is_independence else shifted
+        return lambda kinds, levels: kinds.derivatives(copulas, len(center), levels)

@@ -7,12 +7,13 @@ nothing by trading the baseline's size against the frailties.
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.sparse import csr_array
 
+from .._cython.local_basis import local_gram, local_sums
 from .._fitting.parameter import Parameter
 from .._utils.typing import Array
 from ._baselines import Baseline
@@ -30,7 +31,8 @@ class _Segments:
     """Stretches of x, each within a panel: first the whole panels, then one for each time."""
 
     basis: Array  # (segments, nodes, 4): the splines that are not 0 there
-    columns: Array  # (segments, 4): which splines those are
+    first: Array  # (segments,): the first of those
+    design: csr_array  # (segments * nodes, splines): the same, as a matrix
     weights: Array  # (segments, nodes)
 
 
@@ -100,9 +102,11 @@ class LogSplineBaseline(Baseline):
         lower = np.append(self._edges[:-1], self._edges[self._panel])
         lengths = np.append(self._edges[1:], self._x) - lower
         nodes = lower[:, None] + lengths[:, None] * (1 + _NODES) / 2
-        basis, columns = self._local_basis(nodes)
+        design = self._design(nodes)
+        first = design.indices[:: 4 * len(_NODES)].astype(np.intp)
         # An event at the origin has a finite hazard, and needs a finite level.
-        return _Segments(basis, columns, np.maximum(lengths, 1e-15)[:, None] * _WEIGHTS / 2)
+        weights = np.maximum(lengths, 1e-15)[:, None] * _WEIGHTS / 2
+        return _Segments(design.data.reshape(*nodes.shape, 4), first, design, weights)
 
     @cached_property
     def _hazard_design(self) -> tuple[csr_array, Array]:
@@ -110,23 +114,22 @@ class LogSplineBaseline(Baseline):
         nodes, weights = (_NODES, _WEIGHTS / 2) if self.step else (np.zeros(1), np.ones(1))
         lower = np.maximum(self.time - self.step / 2, self.origin)
         times = np.minimum(lower[:, None] + self.step * (1 + nodes) / 2, self.knots[-1])
-        basis, columns = self._local_basis(self._scale(times).reshape(-1, 1))
-        values = (basis.reshape(-1, len(nodes), 4) * weights[:, None]).ravel()
+        at_nodes = self._design(self._scale(times))
+        values = (at_nodes.data.reshape(-1, len(nodes), 4) * weights[:, None]).ravel()
         starts = 4 * len(nodes) * np.arange(len(times) + 1)
-        design = csr_array((values, columns.ravel(), starts), shape=(len(times), self.width))
+        design = csr_array((values, at_nodes.indices, starts), shape=(len(times), self.width))
         return design, -np.log(self.unit + times) @ weights
 
-    def _local_basis(self, x: Array) -> tuple[Array, Array]:
-        """For (n, m) points, each row between the same two knots: the four splines there."""
+    def _design(self, x: Array) -> csr_array:
+        """The splines at these points, with four entries in every row."""
         if x.size == 0:
-            return np.empty((*x.shape, 4)), np.empty((0, 4), dtype=int)
-        design = BSpline.design_matrix(x.ravel(), self.padded, 3, extrapolate=True)
-        return design.data.reshape(*x.shape, 4), design.indices.reshape(*x.shape, 4)[:, 0].copy()
+            return csr_array((0, self.width))
+        return BSpline.design_matrix(x.ravel(), self.padded, 3, extrapolate=True)
 
     def expand(self, values: Array) -> tuple[Expansion, Expansion]:
         segments = self._segments
         count = len(self._edges) - 1
-        logs = np.einsum("sqb,sb->sq", segments.basis, values[segments.columns])
+        logs = (segments.design @ values).reshape(segments.weights.shape)
         parts = segments.weights * np.exp(np.clip(logs, -600, 600))
         sums = parts.sum(axis=1)
         # A time's integral is the whole panels before it, and a part of its own.
@@ -144,24 +147,23 @@ class LogSplineBaseline(Baseline):
             totals = totals + rate * np.maximum(self.time - self.knots[-1], 0)
             log_hazard[beyond] = np.log(rate)
 
-        @cache
         def jacobian() -> Array:
-            local = np.einsum("sq,sqb->sb", parts, segments.basis)
-            by_segment = np.zeros((len(local), self.width))
-            np.put_along_axis(by_segment, segments.columns, local, axis=1)
-            whole = np.vstack([np.zeros(self.width), by_segment[:count].cumsum(axis=0)])
-            return (whole[self._panel] + by_segment[count:]) / totals[:, None]
+            whole = np.zeros((count + 1, self.width))
+            local_sums(segments.basis[:count], segments.first[:count], parts[:count], whole[1:])
+            result = whole.cumsum(axis=0)[self._panel]
+            local_sums(segments.basis[count:], segments.first[count:], parts[count:], result)
+            result /= totals[:, None]
+            return result
 
         def curvature(weights: Array) -> Array:
             # The Hessian of log H is H'' / H less the square of its gradient. A whole panel is
             # in the H of every later time.
             own = weights / totals
             later = np.bincount(self._panel, own, count + 1)[:0:-1].cumsum()[::-1]
-            weighted = segments.basis * (np.append(later, own)[:, None] * parts)[:, :, None]
-            blocks = weighted.swapaxes(1, 2) @ segments.basis
-            cells = segments.columns[:, :, None] * self.width + segments.columns[:, None, :]
-            second = np.bincount(cells.ravel(), blocks.ravel(), self.width**2)
-            return second.reshape(self.width, -1) - (jacobian().T * weights) @ jacobian()
+            weighted = np.append(later, own)[:, None] * parts
+            gradients = jacobian()
+            second = local_gram(segments.basis, segments.first, weighted, self.width)
+            return second - (gradients.T * weights) @ gradients
 
         flat = np.zeros((self.width, self.width))
         level = Expansion(np.log(totals), jacobian, curvature)

@@ -216,6 +216,9 @@ class ReportMixin(SummaryMixin):
     def _store_covariance(self, covariance: Array, on_bound: Array) -> None:
         """Mark the errors that do not exist. Bands use the matrix without those marks."""
         layout = self._layout()
+        for suffix, aliased in self._aliased.items():
+            if aliased.any():  # clear what rounding left of those coefficients
+                self.params_[f"coef{suffix}"] = np.where(aliased, 0, self.params_[f"coef{suffix}"])
 
         def coordinates(masks: dict[str, Array]) -> Array:
             marks = {name: np.zeros(np.shape(value)) for name, value in self.params_.items()}

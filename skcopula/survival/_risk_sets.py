@@ -178,16 +178,9 @@ def fit_cox(sets: RiskSets, X: Array, ridge: Array) -> CoxFit:
                 break
         else:
             break
-    return CoxFit(coef / width, np.sqrt(np.abs(covariance.diagonal())) / width, still_growing(step))
-
-
-def still_growing(step: Array) -> Array:
-    """Which coefficients are infinite, from Newton's last step on columns of range 1.
-
-    Near a maximum the steps vanish. Where the likelihood only levels off, they stay near 1.
-    """
-    size = np.abs(step)
-    return size > 0.05 * size.max(axis=-1, keepdims=True, initial=1)
+    # Near a maximum the steps vanish. Where the likelihood only levels off, they stay near 1.
+    infinite = np.abs(step) > 0.05 * np.abs(step).max(initial=1)
+    return CoxFit(coef / width, np.sqrt(np.abs(covariance.diagonal())) / width, infinite)
 
 
 def separating_columns(

@@ -49,10 +49,10 @@ class SharedFrailty(HazardModel):
     >>> from skcopula.survival import SharedFrailty
     >>> X, y = make_shared_frailty(2000, n_clusters=100, eta=0.5, random_state=0)
     >>> SharedFrailty("weibull").fit(X, y).summary().loc[["hazard_ratio[0]", "eta"]].round(2)
-                     estimate  std_error  lower  upper
+                     estimate  std_error  lower  upper  p_value
     parameter
-    hazard_ratio[0]      1.67       0.05   1.57   1.78
-    eta                  0.40       0.07   0.29   0.55
+    hazard_ratio[0]      1.67       0.05   1.57   1.78      0.0
+    eta                  0.40       0.07   0.29   0.55      0.0
     """
 
     _targets = ("survival_target",)

@@ -1,9 +1,11 @@
 """Each row's log-likelihood as a function of its two levels: the one place that meets a copula."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._fitting.newton import stencil
 from .._fitting.parameter import Parameter
 from .._numerics.logspace import quiet
 from .._numerics.points import Points
@@ -74,14 +76,35 @@ class Kinds:
             result[rows] = values.reshape(len(rows), *levels.shape[2:])
         return result
 
-    def independent_derivatives(self, levels: Array) -> tuple[Array, Array]:
-        """Of `log_terms` in (1 or 2, rows) levels, where each adds event * level - exp(level)."""
+    @quiet
+    def derivatives(
+        self, copulas: Callable[[tuple[float, ...]], Copula] | None, size: int, levels: Array
+    ) -> tuple[Array, Array]:
+        """The gradient and Hessian of `log_terms`, with the channels' axes first.
+
+        The channels are the levels, and then `size` coordinates of the copula. `copulas` gives it
+        at any shift of those, and is None for independence.
+        """
         count = len(levels)
-        hazards = np.exp(levels)
-        hazards[1:, self.kind & ALONE > 0] = 0
-        second = np.zeros((count, *levels.shape))
-        second[range(count), range(count)] = -hazards
-        return events_seen(self.kind, count) - hazards, second
+        channels = count + size
+        first = np.empty((channels, *levels.shape[1:]))
+        second = np.empty((channels, *first.shape))
+        for kind, rows in self.groups:
+            hazards = np.exp(levels.take(rows, axis=1).reshape(count, -1))
+            if copulas is None or kind & ALONE:
+                gradient = np.zeros((channels, hazards.shape[1]))
+                hessian = np.zeros((channels, *gradient.shape))
+                own = hazards[:1] if kind & ALONE else hazards
+            else:
+                gradient, hessian, own = _copula_derivatives(copulas, size, hazards, kind)
+            # The rest of a term is event * level - hazard.
+            for j, hazard in enumerate(own):
+                gradient[j] += bool(kind & (FIRST, SECOND)[j]) - hazard
+                hessian[j, j] -= hazard
+            shape = len(rows), *levels.shape[2:]
+            first[:, rows] = gradient.reshape(channels, *shape)
+            second[:, :, rows] = hessian.reshape(channels, channels, *shape)
+        return first, second
 
 
 def events_seen(kind: Array, count: int) -> Array:
@@ -103,3 +126,23 @@ def pair_terms(copula: Copula, levels: Array, first: bool, second: bool) -> Arra
     for j, seen in enumerate((first, second)):
         values += (levels[j] if seen else kept[j]) - hazards[j]
     return values
+
+
+def _copula_derivatives(
+    copulas: Callable[[tuple[float, ...]], Copula], size: int, hazards: Array, kind: int
+) -> tuple[Array, Array, Array]:
+    """Of the copula's part of `pair_terms`, by differences; and the hazards that it leaves out."""
+    seen = bool(kind & FIRST), bool(kind & SECOND)
+    kept = np.minimum(np.maximum(hazards, _HAZARDS[0]), _HAZARDS[1])
+    inside = kept == hazards
+
+    everywhere = inside.all()
+
+    def part(shift: Array) -> Array:
+        moved = kept * np.exp(shift[:2, None])
+        if not everywhere:
+            moved = np.where(inside, moved, kept)
+        return copulas(tuple(shift[2:]))._log_partial_at_hazards(moved, *seen)
+
+    _, gradient, hessian = stencil(part, 2 + size)
+    return gradient, hessian, np.where(inside & ~np.array(seen)[:, None], 0, hazards)

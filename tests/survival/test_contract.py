@@ -1,5 +1,7 @@
 """What holds for every survival estimator: scikit-learn's contract, bad input and storage."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,6 +60,10 @@ class Graphic(PlainTarget, s.CopulaGraphic):
     )
 
 
+class Dependent(PlainScore, s.DependentCensoringCox):
+    simulate = staticmethod(Graphic.simulate)
+
+
 class Compound(PlainTarget, s.CompoundCovariate):
     simulate = pairs_of_patients(d.make_joint_frailty)
 
@@ -73,6 +79,7 @@ class Compound(PlainTarget, s.CompoundCovariate):
         Paired(method="ml"),
         History(),
         Graphic(),
+        Dependent(Clayton(1)),
         Compound(),
     ],
     expected_failed_checks=lambda estimator: (
@@ -91,6 +98,7 @@ def test_scikit_learn_checks(estimator, check):
         (s.SharedFrailty(), d.make_shared_frailty),
         (s.BivariateSurvivalCopula(), d.make_paired_times),
         (s.EventHistoryCopula(), d.make_event_history),
+        (s.DependentCensoringCox(Clayton(1)), partial(d.make_shared_frailty, n_clusters=None)),
     ],
     ids=lambda case: repr(case[0]),
 )

@@ -4,13 +4,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lifelines.utils import concordance_index as lifelines_concordance
 from numpy.testing import assert_allclose
+from scipy.special import expit
+from sksurv.metrics import brier_score
 from storage import reloaded
 
 from skcopula.datasets import make_joint_frailty, make_shared_frailty
+from skcopula.exceptions import DataWarning
 from skcopula.survival import (
     BrierScorer,
     ConcordanceScorer,
+    DependentCensoringCox,
     JointFrailtyCopula,
+    SharedFrailty,
     concordance_index,
     dynamic_brier_score,
     survival_target,
@@ -56,3 +61,40 @@ def test_scorers():
     risk = fit.predict(X, "nonterminal")
     expected = lifelines_concordance(y["nonterminal_time"], -risk, y["nonterminal_event"])
     assert reloaded(ConcordanceScorer("nonterminal"))(fit, X, y) == pytest.approx(expected)
+
+
+def test_the_end_of_a_study():
+    X, y = make_shared_frailty(300, n_clusters=None, follow_up=np.inf, random_state=0)
+    ended = survival_target(np.minimum(y["time"], 1.2), y["time"] <= 1.2)
+    fit = SharedFrailty().fit(X, ended)
+    scorer = BrierScorer(0.1, 1.1)  # whose sum is rounded to above 1.2
+    assert scorer(fit, X, ended) == pytest.approx(scorer(fit, X, y))
+    early = survival_target(np.minimum(y["time"], 1), y["time"] <= 1)
+    with pytest.warns(DataWarning, match="cut to the last time, 1"):
+        assert scorer(fit, X, early) == pytest.approx(BrierScorer(0.1, 0.9)(fit, X, y))
+
+
+def test_the_brier_score_is_that_of_scikit_survival():
+    X, y = make_shared_frailty(300, n_clusters=None, random_state=0)
+    fit = DependentCensoringCox().fit(X, y)
+    expected = brier_score(y, y, fit.predict_survival(X, [1, 2]), [1, 2])[1]
+    assert BrierScorer(0, [1, 2])(fit, X, y) == pytest.approx(-expected.mean())
+
+
+def test_the_brier_score_of_competing_risks():
+    options = {"n_clusters": None, "competing": True, "random_state": 0}
+    X, complete = make_joint_frailty(30_000, follow_up=np.inf, **options)
+    censored = make_joint_frailty(30_000, follow_up=3, **options)[1]
+    incidence = expit(X[:, :, None] + [-1, 0])
+    happened = (complete["cause"][:, None] == [1, 2])[:, :, None]
+    errors = (happened & (complete["time"][:, None, None] <= [0.5, 1.5])) - incidence
+    expected = (errors**2).mean(axis=0)
+    assert_allclose(dynamic_brier_score(complete, incidence, 0, [0.5, 1.5]), expected)
+    assert_allclose(dynamic_brier_score(censored, incidence, 0, [0.5, 1.5]), expected, atol=0.004)
+
+    X, y = X[:200], censored[:200]
+    fit = JointFrailtyCopula("independence").fit(X, y)
+    start, end = fit.predict_cumulative_incidence(X, [0.2, 1]).transpose(2, 0, 1)
+    given = (end - start) / fit.predict_survival(X, 0.2, "both")
+    expected = dynamic_brier_score(y, given[:, :, None], 0.2, 0.8)
+    assert reloaded(BrierScorer(0.2, 0.8, cause=2))(fit, X, y) == pytest.approx(-expected[1, 0])
