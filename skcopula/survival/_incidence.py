@@ -14,7 +14,7 @@ from scipy.special import gammainccinv, gammaincinv, polygamma
 from .._numerics.logspace import quiet
 from .._utils.chunks import chunks
 from .._utils.typing import Array
-from ..families import Copula
+from ..families import Copula, Independence
 from ._frailty import log_prior
 from ._terms import FIRST, SECOND, pair_terms
 
@@ -72,11 +72,13 @@ def _log_terms(copula: Copula, levels: Array, kind: int) -> Array:
 
 
 def _panels(model: TwoHazards, edges: Array) -> Iterator[tuple[slice, float, Array, Array, Array]]:
-    """For each chunk of rows and each frailty: its probability, the levels at the edges and at
-    the nodes, and the logarithms of the levels' derivatives in time at the nodes.
+    """Each chunk of rows at each frailty.
+
+    Gives the rows, the frailty's probability, the levels at the edges and at the nodes, and the
+    logarithms of the levels' derivatives in time at the nodes.
     """
     nodes = edges[:-1, None] + np.diff(edges)[:, None] * (1 + _NODES) / 2
-    rule = list(zip(*_frailty_rule(model.eta, model.alpha), strict=True))
+    rule = list(zip(*_frailty_rule(model), strict=True))
     for rows in chunks(model.n_rows, nodes.size, budget=2**15):
         at_edges = model.levels(rows, edges)[:, 0]
         both = model.levels(rows, nodes.ravel())
@@ -87,12 +89,15 @@ def _panels(model: TwoHazards, edges: Array) -> Iterator[tuple[slice, float, Arr
             yield rows, weight, at_edges + shift, at_nodes + shift[..., None], slopes
 
 
-def _frailty_rule(eta: float, alpha: float) -> tuple[Array, Array]:
+def _frailty_rule(model: TwoHazards) -> tuple[Array, Array]:
     """The trapezoidal rule for the log frailty: nodes, and their probabilities."""
+    eta = model.eta
     if eta == 0:
         return np.zeros(1), np.ones(1)
     # It must resolve both the prior, and exp(-H u^alpha) as a function of log u.
-    step = min(0.6 * np.sqrt(polygamma(1, 1 / eta)), 0.5 / max(1, abs(alpha)))
+    step = min(0.6 * np.sqrt(polygamma(1, 1 / eta)), 0.5 / max(1, abs(model.alpha)))
+    if model.alpha != 1 and not isinstance(model.copula, Independence):
+        step /= 2  # strong dependence bends sharply at the frailty where the two hazards cross
     low = np.log(max(eta * gammaincinv(1 / eta, 1e-8), 1e-30))
     w = np.arange(np.log(eta * gammainccinv(1 / eta, 1e-10)), low, -step)
     weights = step * np.exp(log_prior(w, eta))

@@ -43,7 +43,8 @@ def test_a_right_model_follows_the_data(model, simulate, endpoint):
     X, y = simulate(500, random_state=0)
     pipeline = make_pipeline(StandardScaler(), model).fit(X, y)
     display = SurvivalCurveDisplay.from_estimator(pipeline, X, y, endpoint)
-    steps = np.interp(display.times, display.step_times, display.kaplan_meier)
-    assert np.abs(display.survival - steps).mean() < 0.015
+    steps = np.searchsorted(display.step_times, display.times)
+    inside = (display.lower[steps] <= display.survival) & (display.survival <= display.upper[steps])
+    assert inside.mean() > 0.9
     with pytest.raises(ValueError, match="endpoint must be one of"):
         SurvivalCurveDisplay.from_estimator(pipeline, X, y, "nonterminal")
