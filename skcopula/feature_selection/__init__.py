@@ -2,9 +2,10 @@
 
 from .._utils.persistence import publish
 from ._classification import SVCSensitivitySelector
+from ._knockoffs import KnockoffSelector
 from ._regression import SVRSensitivitySelector
 from ._sensitivity import sensitivity
 
-__all__ = ["SVCSensitivitySelector", "SVRSensitivitySelector", "sensitivity"]
+__all__ = ["KnockoffSelector", "SVCSensitivitySelector", "SVRSensitivitySelector", "sensitivity"]
 
 publish(globals())

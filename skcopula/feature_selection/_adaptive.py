@@ -25,7 +25,10 @@ _SHARPENINGS = 3
 class AdaptiveTuner:
     converged = True  # its fits are in closed form
 
-    def __init__(self, machine: LandmarkMachine, probe: Probe) -> None:
+    def __init__(self, machine: LandmarkMachine, probe: Probe, thorough: bool) -> None:
+        """`thorough` tunes even a subset that is much worse than an earlier one."""
+        self.thorough = thorough
+        self.settled = False
         self.machine = machine
         self.probe = probe
         data = machine.data
@@ -39,22 +42,32 @@ class AdaptiveTuner:
 
     def tune(self, features: Array, previous: Candidate | None) -> Candidate:
         if previous is None:
-            best = self._first(features)
+            best = self._improve(self._first(features), _FIRST_ROUNDS)
         else:
             widths = previous.expansion.widths[np.isin(previous.expansion.features, features)]
             widths = widths * max(1, _WIDTHS[0] / widths.sum())
             best = self._try(features, widths, previous.point[0], walk=False)
-        # Far past the best subset, the path serves only to rank the features.
-        rounds = 1 if _error(best) > 1.5 * self.lowest else _LATER_ROUNDS
-        for _ in range(_FIRST_ROUNDS if previous is None else rounds):
+            if _error(best) > 1.5 * self.lowest and not self.thorough:
+                # Far past the best subset, the path serves only to rank the features.
+                best = self._try(features, widths, previous.point[0])
+            elif self.settled and not self._gains(previous, best):
+                # Nothing has changed since a search that found nothing. Look again next time.
+                self.settled = False
+            else:
+                best = self._improve(best, _LATER_ROUNDS)
+        self.lowest = min(self.lowest, _error(best))
+        return self._with_totals(best)
+
+    def _improve(self, start: Candidate, rounds: int) -> Candidate:
+        best = start
+        for _ in range(rounds):
             before = best
             best = self._rescale(self._reweigh(best))
             if not self._gains(best, before, 5 * _GAIN):
                 break
-        if _error(best) <= 1.5 * self.lowest:
-            best = self._sharpen(best)
-        self.lowest = min(self.lowest, _error(best))
-        return self._with_totals(best)
+        best = self._sharpen(best)
+        self.settled = not self._gains(best, start)
+        return best
 
     def _first(self, features: Array) -> Candidate:
         """The better of equal widths and those of a rough additive fit."""

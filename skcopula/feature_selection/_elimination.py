@@ -80,7 +80,9 @@ class Elimination:
             landmarks = choose_landmarks(self.data, method.rank, rng)
             self.machine = LandmarkMachine(self.data, landmarks, squared=adaptive)
         if adaptive and isinstance(self.machine, LandmarkMachine):
-            self.tuner = AdaptiveTuner(self.machine, self.probe)
+            # A set size or a sign may force the choice of a subset that predicts badly.
+            thorough = settings.size is not None or bool(settings.signs.any())
+            self.tuner = AdaptiveTuner(self.machine, self.probe, thorough)
         else:
             self.tuner = GridTuner(self.machine, settings.grid, method.search, n_jobs)
 

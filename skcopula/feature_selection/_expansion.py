@@ -11,6 +11,8 @@ from .._utils.typing import Array
 from ._sensitivity import background_rows, representatives, slope_and_spread
 from ._training import TrainingSet
 
+_MOST_BELLS = 10**7  # to evaluate for the total sensitivities of all features
+
 
 def bells(left: Array, right: Array, widths: Array) -> Array:
     """exp(-sum(widths * (a - b)^2)) for each point a of (d, n) and b of (d, m)."""
@@ -60,9 +62,11 @@ class Probe:
         features, centers, widths, coefs, _ = expansion
         models, k, m = coefs.shape
         roots = np.sqrt(widths)[:, None]
-        points = self.data.columns[np.ix_(features, self.rows)] * roots
+        # Among hundreds of features, fewer rows serve to tell which matter.
+        rows = self.rows[: max(100, _MOST_BELLS // (m * len(features)))]
+        points = self.data.columns[np.ix_(features, rows)] * roots
         landmarks = centers * roots
-        shares = self.data.weights[self.rows] / self.data.weights[self.rows].sum()
+        shares = self.data.weights[rows] / self.data.weights[rows].sum()
         products = points.T @ landmarks
         lengths = np.sum(points**2, axis=0), np.sum(landmarks**2, axis=0)
         units = self.data.units[features]

@@ -165,7 +165,8 @@ def slope_and_spread(x: Array, curves: Array, weights: Array) -> Array:
 
 
 def background_rows(n: int, rng: np.random.Generator) -> Array:
-    return np.arange(n) if n <= _BACKGROUND else rng.choice(n, _BACKGROUND, replace=False)
+    """In a random order."""
+    return rng.choice(n, min(n, _BACKGROUND), replace=False)
 
 
 def representatives(columns: Array, weights: Array) -> tuple[Array, Array]:

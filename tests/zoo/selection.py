@@ -1,8 +1,14 @@
 """Small cases of the feature selectors."""
 
-from skcopula.feature_selection import SVCSensitivitySelector, SVRSensitivitySelector
+from sklearn.linear_model import Ridge
 
-from .case import FEATURES, TARGET, Case
+from skcopula.feature_selection import (
+    KnockoffSelector,
+    SVCSensitivitySelector,
+    SVRSensitivitySelector,
+)
+
+from .case import FEATURES, ROWS, TARGET, Case
 
 FOLDS = {"order": "the folds follow the order of the rows"}
 
@@ -18,6 +24,12 @@ CASES = {
     ),
     "class sensitivity": Case(
         SVCSensitivitySelector(n_components=20), FEATURES, (TARGET > 0).astype(int), exempt=FOLDS
+    ),
+    "knockoffs": Case(
+        KnockoffSelector(Ridge(), 0.5, 0, offset=0),
+        ROWS,
+        ROWS.sum(axis=1).to_numpy(),
+        exempt={"order": "the random draws follow the order of the rows"},
     ),
 }
 
