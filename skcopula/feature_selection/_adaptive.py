@@ -8,7 +8,7 @@ sum or of C is kept only if it lowers the cross-validated error.
 import numpy as np
 
 from .._utils.typing import Array
-from ._expansion import Candidate, Expansion, Probe
+from ._expansion import Candidate, KernelExpansion, Probe
 from ._machines import LandmarkMachine
 from ._screening import ResidualScreen, rough_effects
 
@@ -132,7 +132,7 @@ class AdaptiveTuner:
 
         def at(cost: float) -> Candidate:
             found = basis.cross_validate(*self.machine.objective(cost, 0))
-            model = Expansion(
+            model = KernelExpansion(
                 features, basis.centers, widths, found.coef[None], found.intercept[None]
             )
             return Candidate(np.array([cost, 0, widths.mean()]), found.errors, found.losses, model)

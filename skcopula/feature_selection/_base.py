@@ -29,12 +29,12 @@ from .._utils.validation import (
 )
 from .._utils.warning_capture import guard_filters
 from ..exceptions import DataWarning
-from ._elimination import Elimination, EliminationSettings, PathStep
+from ._elimination import Elimination, EliminationSettings
 from ._expansion import Candidate, bells
 from ._groups import read_groups, usable_columns
 from ._machines import LandmarkMachine
 from ._method import SelectionMethod, choose_method, count_or_share
-from ._stopping import rmse_and_error
+from ._stopping import PathStep, rmse_and_error
 from ._training import ColumnScales, TrainingSet, random_roles, read_roles
 from ._tuning import NAMES, read_grid
 

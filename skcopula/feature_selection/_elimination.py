@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,22 +14,11 @@ from ._groups import own_shares, redundant
 from ._low_rank import choose_landmarks
 from ._machines import ExactMachine, LandmarkMachine
 from ._method import SelectionMethod
-from ._stopping import StoppingRule
+from ._stopping import PathStep, StoppingRule
 from ._training import ColumnScales, TrainingSet
 from ._tuning import GridTuner
 
 _ONE_AT_A_TIME = 12  # features from which the adaptive step is 1
-
-
-class PathStep(NamedTuple):
-    candidate: Candidate
-    size: int  # features, with a group counted as one
-    sensitivities: Array  # of the candidate's columns
-    wrong_signs: Array
-
-    @property
-    def features(self) -> Array:
-        return self.candidate.expansion.features
 
 
 @dataclass(frozen=True)

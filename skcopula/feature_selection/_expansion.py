@@ -24,7 +24,7 @@ def bells(left: Array, right: Array, widths: Array) -> Array:
     return values
 
 
-class Expansion(NamedTuple):
+class KernelExpansion(NamedTuple):
     """Several models of k scores each, on the same bells."""
 
     features: Array  # (d,): the columns that it reads
@@ -40,7 +40,7 @@ class Candidate(NamedTuple):
     point: Array  # C, epsilon and gamma
     errors: Array  # of each fold
     losses: Array  # each row's sum of squared errors, over the folds that test it
-    expansion: Expansion  # fitted to all rows
+    expansion: KernelExpansion  # fitted to all rows
     totals: Array | None = None  # its total sensitivities, if the search needed them
 
 
@@ -52,12 +52,12 @@ class Probe:
         self.rows = background_rows(len(data.weights), generator(0))
         self.nodes: dict[int, tuple[Array, Array]] = {}
 
-    def measure(self, name: str, expansion: Expansion) -> Array:
+    def measure(self, name: str, expansion: KernelExpansion) -> Array:
         if name == "total":
             return self.totals(expansion)
         return self.at_the_means(expansion)[0 if name == "slope" else 1]
 
-    def totals(self, expansion: Expansion) -> Array:
+    def totals(self, expansion: KernelExpansion) -> Array:
         """The columns of a group share its variance equally."""
         features, centers, widths, coefs, _ = expansion
         models, k, m = coefs.shape
@@ -92,7 +92,7 @@ class Probe:
             variances[:, own] = squares[:, None] / (k * len(own))
         return np.sqrt(variances)
 
-    def at_the_means(self, expansion: Expansion) -> Array:
+    def at_the_means(self, expansion: KernelExpansion) -> Array:
         """The slopes and then the spreads. Several scores give their root mean square."""
         features, centers, widths, coefs, _ = expansion
         columns = self.data.columns[features]

@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 
 from .._utils.chunks import chunks
 from .._utils.typing import Array
-from ._expansion import Expansion, bells
+from ._expansion import KernelExpansion, bells
 from ._solver import Outcome
 from ._training import TEST, TRAIN, TrainingSet, balanced_rows
 
@@ -109,7 +109,7 @@ class LandmarkBasis:
             gram -= np.outer(total, total / size)
             gram.flat[:: m + 1] += ridge
 
-    def fit(self, penalty: float, loss: SmoothLoss | None) -> tuple[Expansion, bool]:
+    def fit(self, penalty: float, loss: SmoothLoss | None) -> tuple[KernelExpansion, bool]:
         """The model of all rows and then of each fold, and whether they settled.
 
         Without a loss they are fitted by least squares.
@@ -121,7 +121,7 @@ class LandmarkBasis:
         if loss is not None:
             solution, settled = self._descend(factors, solution, loss)
         coefs = solution[..., :-1]
-        return Expansion(
+        return KernelExpansion(
             self.features, self.centers, self.widths, coefs, solution[..., -1]
         ), settled
 

@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from .._utils.random import generator
 from .._utils.typing import Array
-from ._expansion import Candidate, Expansion
+from ._expansion import Candidate, KernelExpansion
 from ._low_rank import LandmarkBasis, SmoothLoss, row_blocks
 from ._solver import NOT_LEAVE_ONE_OUT, Outcome, cross_validate
 from ._training import TEST, TRAIN, TrainingSet
@@ -47,14 +47,14 @@ class ExactMachine:
 
         return solve
 
-    def expansion(self, gamma: float, coefs: Array, intercepts: Array) -> Expansion:
+    def expansion(self, gamma: float, coefs: Array, intercepts: Array) -> KernelExpansion:
         used = coefs.any(axis=(0, 1))
         used[0] = True  # a machine without support vectors is one bell of height 0
         centers = self.data.columns[np.ix_(self.features, used)]
         widths = np.full(len(self.features), gamma)
-        return Expansion(self.features, centers, widths, coefs[..., used], intercepts)
+        return KernelExpansion(self.features, centers, widths, coefs[..., used], intercepts)
 
-    def on_halves(self, candidate: Candidate) -> Expansion:
+    def on_halves(self, candidate: Candidate) -> KernelExpansion:
         """Fits to random halves of the rows. Twice the cost keeps loss and penalty in balance."""
         cost, epsilon, gamma = candidate.point
         self.use(candidate.expansion.features)
@@ -105,11 +105,13 @@ class LandmarkMachine:
         basis = self.basis(self.features, np.full(len(self.features), gamma))
         return lambda cost, epsilon, *_: basis.cross_validate(*self.objective(cost, epsilon))
 
-    def expansion(self, gamma: float, coefs: Array, intercepts: Array) -> Expansion:
+    def expansion(self, gamma: float, coefs: Array, intercepts: Array) -> KernelExpansion:
         widths = np.full(len(self.features), gamma)
-        return Expansion(self.features, self.landmarks[self.features], widths, coefs, intercepts)
+        return KernelExpansion(
+            self.features, self.landmarks[self.features], widths, coefs, intercepts
+        )
 
-    def on_halves(self, candidate: Candidate) -> Expansion:
+    def on_halves(self, candidate: Candidate) -> KernelExpansion:
         """Fits to halves of the rows, which are made up of 16 random parts."""
         parts = generator(0).permutation(len(self.data.weights)) % 16
         roles = np.where(hadamard(16)[1:, parts] > 0, np.uint8(TRAIN), np.uint8(TEST))
@@ -117,7 +119,7 @@ class LandmarkMachine:
         models = self.refit(replace(self.data, roles=roles), candidate, 2)
         return models._replace(coefs=models.coefs[1:], intercepts=models.intercepts[1:])
 
-    def refit(self, data: TrainingSet, candidate: Candidate, boost: float = 1) -> Expansion:
+    def refit(self, data: TrainingSet, candidate: Candidate, boost: float = 1) -> KernelExpansion:
         """The candidate on other rows or folds, with its cost boosted."""
         features, _, widths, *_ = candidate.expansion
         blocks = row_blocks(data, self.landmarks.shape[1])

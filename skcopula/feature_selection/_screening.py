@@ -8,7 +8,7 @@ from scipy.stats import rankdata
 
 from .._utils.random import generator
 from .._utils.typing import Array
-from ._expansion import Expansion, bells
+from ._expansion import KernelExpansion, bells
 from ._training import TrainingSet
 
 _MOST_ROWS = 10_000
@@ -68,7 +68,7 @@ class ResidualScreen:
         ranks = rankdata(self.data.columns, axis=1) / (len(self.data.weights) + 1)
         self.bins = (_BINS * ranks).astype(np.intp)
 
-    def most_patterned(self, model: Expansion) -> int | None:
+    def most_patterned(self, model: KernelExpansion) -> int | None:
         """Its position among the model's features, or None if chance explains every pattern."""
         data = self.data
         values = bells(data.columns[model.features], model.centers, model.widths)

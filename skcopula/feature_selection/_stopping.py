@@ -1,17 +1,26 @@
 """Which subset on the path to keep."""
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from .._utils.typing import Array
+from ._expansion import Candidate
 from ._training import TEST, TrainingSet
-
-if TYPE_CHECKING:
-    from ._elimination import PathStep
 
 _LEAST_GAIN = 0.001  # of the error, that a feature must bring however many rows there are
 _CONTENTION = 0.03  # how far the penalised error of a step near the best may lie above it
+
+
+class PathStep(NamedTuple):
+    candidate: Candidate
+    size: int  # features, with a group counted as one
+    sensitivities: Array  # of the candidate's columns
+    wrong_signs: Array
+
+    @property
+    def features(self) -> Array:
+        return self.candidate.expansion.features
 
 
 def rmse_and_error(errors: Array) -> tuple[float, float]:
@@ -39,7 +48,7 @@ class StoppingRule:
         # Below this, errors differ by rounding and by the kernel's approximation alone.
         self.floor = 1e-4 * data.variance()
 
-    def choose(self, steps: list["PathStep"]) -> int:
+    def choose(self, steps: list[PathStep]) -> int:
         allowed = np.array([not step.wrong_signs.any() for step in steps])
         if not allowed.any():
             allowed[:] = True
@@ -52,25 +61,25 @@ class StoppingRule:
         allowance = np.nan_to_num(spread[rmse.argmin()]) if self.name == "one_se" else 0
         return int(np.flatnonzero(rmse <= rmse.min() + allowance)[-1])
 
-    def is_in_contention(self, steps: list["PathStep"]) -> bool:
+    def is_in_contention(self, steps: list[PathStep]) -> bool:
         """Whether the last step is near the best so far."""
         scores = self._penalized(steps)
         return bool(scores[-1] <= scores.min() + _CONTENTION)
 
-    def may_have_leapt(self, before: "PathStep", after: "PathStep") -> bool:
+    def may_have_leapt(self, before: PathStep, after: PathStep) -> bool:
         """Whether a subset between these two could beat both."""
         first, second = self._penalized([before, after])
         # Lucky noise costs up to half its charge to drop. Is a whole charge left over?
         return bool(second > first + self.charge * (1 - (before.size - after.size) / 2))
 
-    def explains_nothing(self, step: "PathStep") -> bool:
+    def explains_nothing(self, step: PathStep) -> bool:
         return bool(self._penalized([step])[0] >= np.log(self.data.variance()))
 
-    def _penalized(self, steps: list["PathStep"]) -> Array:
+    def _penalized(self, steps: list[PathStep]) -> Array:
         errors = np.array([step.candidate.errors.mean() for step in steps])
         return np.log(errors + self.floor) + self.charge * np.array([step.size for step in steps])
 
-    def _is_level(self, step: "PathStep", best: "PathStep") -> bool:
+    def _is_level(self, step: PathStep, best: PathStep) -> bool:
         tested = self.tests > 0
         gaps = (step.candidate.losses - best.candidate.losses)[tested] / self.tests[tested]
         weights = self.data.weights[tested]
