@@ -1,4 +1,8 @@
-"""Rejection rates at the 5% level, in samples of 200 rows: continuous, and rounded to 15 values."""
+"""Rejection rates at the 5% level, in samples of 200 rows: continuous, and rounded to 15 values.
+
+With the argument `discrete`: the tests' sizes and the bootstraps' errors on flags, counts and
+amounts that are mostly zero.
+"""
 
 import sys
 import warnings
@@ -6,6 +10,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy import stats
 
 from skcopula import families as f
 from skcopula import inference as inf
@@ -20,11 +25,9 @@ def lopsided(n: int, rng: np.random.Generator) -> np.ndarray:
     )
 
 
-FIT, GUMBEL, CLAYTON = (
-    partial(inf.gof_test, ParametricCopula("gumbel")),
-    f.Gumbel(2).rvs,
-    f.Clayton(2).rvs,
-)
+FIT = partial(inf.gof_test, ParametricCopula("gumbel"))
+GUMBEL = f.Gumbel(2).rvs
+CLAYTON = f.Clayton(2).rvs
 NORMAL = f.Gaussian(0.707).rvs
 # Each test, and its samplers: nulls first, and last an alternative.
 CASES = {
@@ -42,7 +45,8 @@ CASES = {
 
 
 def rate(test: Callable, draw: Callable, levels: int | None, repeats: int) -> float:
-    rng, rejected = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
+    rejected = 0
     for _ in range(repeats):
         X = draw(200, rng)
         result = test(np.floor(X * levels) if levels else X, n_resamples=39, random_state=rng)
@@ -50,11 +54,54 @@ def rate(test: Callable, draw: Callable, levels: int | None, repeats: int) -> fl
     return round(100 * rejected / repeats, 1)
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    for name in sys.argv[1:] or CASES:
+# From uniforms to columns. The two margins differ, as they do in real tables.
+KINDS = {
+    "flag and count": lambda U: np.c_[U[:, 0] > 0.7, stats.poisson.ppf(U[:, 1], 3)],
+    "counts": lambda U: stats.poisson.ppf(U, [0.7, 2]),
+    "amounts": lambda U: np.maximum(U - [0.7, 0.4], 0),
+}
+
+
+def discrete_sizes(repeats: int = 300) -> None:
+    for name in ("family, cvm", "given copula", *list(CASES)[6:], "independence"):
+        test, null, *_ = CASES[name]
+        sizes = {}
+        for kind, columns in KINDS.items():
+            rng = np.random.default_rng(0)
+            samples = (columns(null(200, rng)) for _ in range(repeats))
+            pvalues = np.array([test(X, n_resamples=19, random_state=rng).pvalue for X in samples])
+            sizes[kind] = round(100 * float(np.mean(pvalues <= 0.05)), 1)
+        print(f"{name}: size {sizes}", flush=True)
+
+
+def discrete_bootstraps() -> None:
+    """The bootstrap's standard error, and its shift of the estimate, over the true error."""
+    model = ParametricCopula()
+    for kind, columns in (KINDS | {"flags": lambda U: 1.0 * (np.array([0.7, 0.5]) < U)}).items():
+        rng = np.random.default_rng(0)
+        samples = [columns(NORMAL(200, rng)) for _ in range(400)]
+        truth = np.std([model.fit(X).params_["corr"][0, 1] for X in samples])
+        for scheme in ("beta", "parametric", "direct", "multiplier", "bucher_dette"):
+            results = [inf.bootstrap(model, X, scheme, 15, rng) for X in samples[:30]]
+            errors = [result.standard_error["corr"][0, 1] for result in results]
+            shifts = [(r.distribution["corr"] - r.statistic["corr"])[:, 0, 1] for r in results]
+            ratio = np.sqrt(np.mean(np.square(errors))) / truth
+            print(f"{kind}, {scheme}: error {ratio:.2f}, shift {np.mean(shifts) / truth:.2f}")
+
+
+def sizes_and_powers(names: list[str]) -> None:
+    for name in names:
         test, *nulls, alternative = CASES[name]
         for levels in (None, 15):
             sizes = [rate(test, null, levels, 1000) for null in nulls]
             power = rate(test, alternative, levels, 200)
-            print(f"{name}{', tied' * bool(levels)}: size {sizes}, power {power}")
+            print(f"{name}{', tied' if levels else ''}: size {sizes}, power {power}")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    if sys.argv[1:] == ["discrete"]:
+        discrete_sizes()
+        discrete_bootstraps()
+    else:
+        sizes_and_powers(sys.argv[1:] or list(CASES))

@@ -10,11 +10,12 @@ from .._utils.typing import Array, Seed, Table
 from .._utils.validation import check_between, check_unit_interval, column_labels, read_columns
 from ..dependence._dominance import count_below, count_below_each
 from ..families import Copula
-from ._bootstrap import LINEAR, read_scheme
+from ..preprocessing._ties import HEAVY_TIES
 from ._goodness import model_cdf
 from ._process import EmpiricalProcess, batch_size, multipliers
 from ._ranked import Ranked, draw, rank_each
 from ._resampling import Resampling
+from ._schemes import LINEAR, check_scheme, source_copula
 
 
 class Band(NamedTuple):
@@ -65,14 +66,20 @@ def copula_band(
     >>> band.lower.round(2), band.upper.round(2)
     (array([0.34]), array([0.38]))
     """
-    data = Ranked.read(X)
+    data = Ranked.read(X, "copula_band")
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
     level = check_between("level", level, 0, 1)
     points = read_columns(U, name="U")
     if len(points) != data.d:
         raise ValueError(f"X has {data.d} columns, but U has {len(points)}.")
     check_unit_interval(points, column_labels(U, data.d), True, "U holds points of the unit cube.")
-    source = read_scheme(scheme, qmc, data, copula)
+    check_scheme(scheme, qmc, copula)
+    data.warn_of_ties(
+        data.ties_matter & (data.tied_shares > HEAVY_TIES),
+        "The data says nothing about the copula within a tie, so the band may miss it. To bound "
+        "joint probabilities of the values themselves, pass a function to `bootstrap`.",
+    )
+    source = source_copula(scheme, data, copula)
     u = data.average / (data.n + 1)
     estimate = count_below(u, points) / data.n
     if scheme in LINEAR:

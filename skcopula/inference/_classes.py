@@ -50,7 +50,7 @@ def extreme_value_test(
     Kojadinovic, Segers and Yan (2011). Large-sample tests of extreme-value dependence for
     multivariate copulas.
     """
-    data = Ranked.read(X)
+    data = Ranked.read(X, "extreme_value_test")
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
     d = data.d
     n = data.n
@@ -119,7 +119,7 @@ def archimedean_test(
 
     Genest, Neslehova and Ziegel (2011). Inference in multivariate Archimedean copula models.
     """
-    data = Ranked.read(X, bivariate="archimedean_test")
+    data = Ranked.read(X, "archimedean_test", bivariate=True)
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
     n = data.n
     ranks = data.untied(1, resampling.rng)

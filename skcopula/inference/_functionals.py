@@ -43,7 +43,7 @@ def rank_correlation_errors(X: Table, measure: str = "tau") -> Array:
            [0.016, 0.   ]])
     """
     check_choice("measure", measure, ("tau", "rho"))
-    data = Ranked.read(X)
+    data = Ranked.read(X, "rank_correlation_errors")
     points = Points.of(data.average / (data.n + 1))
     errors = np.zeros((data.d, data.d))
     # Each is a ratio, whose denominator varies too if there are ties.
@@ -85,7 +85,7 @@ def kendall_functional(X: Table, J: Integrand) -> Estimate:
     >>> kendall_functional(Gumbel(2).rvs(1000, random_state=0), lambda u, v, w: 4 * w - 1)
     Estimate(0.520853, standard_error=0.016)
     """
-    data = Ranked.read(X, bivariate="kendall_functional")
+    data = Ranked.read(X, "kendall_functional", bivariate=True)
     n = data.n
     ranks = data.average
     # Averaging over these four shifts counts a tie by half in each variable.
@@ -117,7 +117,7 @@ def spearman_functional(X: Table, J: Integrand) -> Estimate:
     -------
     Estimate
     """
-    data = Ranked.read(X, bivariate="spearman_functional")
+    data = Ranked.read(X, "spearman_functional", bivariate=True)
     mass = Checkerboard.from_data(data.columns.T, _CELLS).weights
     # Cumulative sums up to the middle of each cell: the copula, and its two partial derivatives.
     by_v = mass.cumsum(axis=0) - mass / 2

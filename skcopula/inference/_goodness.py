@@ -1,6 +1,5 @@
 """Tests of fit: to a family of copulas, or to a given one."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +13,11 @@ from .._utils.typing import Array, Seed, Table
 from .._utils.validation import check_choice
 from ..copula._estimation.sandwich import central_steps
 from ..dependence._dominance import count_below, count_below_each
-from ..exceptions import DataWarning
 from ..families import Copula
+from ..preprocessing._ties import FEW_LEVELS
 from ._process import EmpiricalProcess, batch_size, multipliers
 from ._ranked import Ranked, draw, rank_each
-from ._refitting import check_static, on_ranks, refit, sample_of
+from ._refitting import fit_on_ranks, refit
 from ._resampling import Resampling
 from ._results import HypothesisTest
 
@@ -46,6 +45,7 @@ def gof_test(
     estimator : copula estimator or Copula
         An estimator is cloned and fitted. A copula, such as `Clayton(2)`, is taken as it is.
     X : array-like of shape (n, d)
+        Numbers, counts, flags or ordered categories, with no gaps.
     method : {"parametric", "multiplier"}, default="parametric"
         Refit on samples from the fitted copula, or perturb the fit to first order. The second is
         far quicker, and needs a `ParametricCopula` or a selector's winner that is fitted by
@@ -59,10 +59,15 @@ def gof_test(
         sqrt(n) max abs(e); or the sum of e^2 / (C (1 - C) + 0.05), which weights the tails.
     verbose : bool, default=False
 
+    Returns
+    -------
+    HypothesisTest
+
     Notes
     -----
-    Resamples are given the ties of X, and tied rows are compared at their highest rank. The cdf of
-    a vine, of a skewed copula, or of an elliptical one in more than two dimensions is simulated.
+    Resamples are given the ties of X, and tied rows are compared at their highest rank. Heavy ties
+    are fitted as the intervals that they are, in X and in each resample. The cdf of a vine, of a
+    skewed copula, or of an elliptical one in more than two dimensions is simulated.
 
     References
     ----------
@@ -81,25 +86,31 @@ def gof_test(
     """
     check_choice("method", method, ("parametric", "multiplier"))
     check_choice("statistic", statistic, ("cvm", "ks", "ad"))
-    data = Ranked.read(X)
+    data = Ranked.read(X, "gof_test")
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
-    fitted = None
-    copula = estimator
-    if not isinstance(estimator, Copula):
-        fitted = on_ranks(estimator)
-        for note in fitted._fit_sample(sample_of(data.average / (data.n + 1), data.names)):
-            warnings.warn(note, stacklevel=3)
-        check_static(fitted)
-        copula = fitted.copula_
-    elif copula.dim != data.d:
-        raise ValueError(f"The copula has {copula.dim} variables, but X has {data.d} columns.")
-    fit = _Fit(data, fitted, copula, statistic)
-    if method == "multiplier" and data.tied_share * np.sqrt(data.n) > 0.25:
-        message = "The multiplier test is invalid with so many ties, so the parametric one is run."
-        warnings.warn(message, DataWarning, stacklevel=3)
+    if isinstance(estimator, Copula):
+        if estimator.dim != data.d:
+            raise ValueError(
+                f"The copula has {estimator.dim} variables, but X has {data.d} columns."
+            )
+        fit = _Fit(data, estimator, statistic)
+    else:
+        fitted, sample = fit_on_ranks(estimator, data)
+        fit = _Fit(data, fitted.copula_, statistic, fitted, sample)
+        data.warn_of_ties(
+            data.ties_matter & (data.tied_shares > FEW_LEVELS) & ~sample.margins.discrete_,
+            "A fit that takes them to be continuous is biased, so the test may reject a true "
+            'family. Use ParametricCopula with discrete="auto".',
+        )
+    if method == "multiplier" and data.ties_matter.any():
+        consequence = (
+            "The multiplier test is invalid with so many ties, so the parametric one is run."
+        )
+        data.warn_of_ties(data.ties_matter, consequence)
         method = "parametric"
+
     points = data.top / (data.n + 1)
-    expected = model_cdf(copula, points, resampling.rng)
+    expected = model_cdf(fit.copula, points, resampling.rng)
     observed = fit.distance(count_below(points, points) / data.n - expected, expected)
     if method == "parametric":
         null = resampling.run(fit.simulate, 2**15 / data.n, prefer="processes")
@@ -118,9 +129,10 @@ def model_cdf(copula: Copula, points: Array, rng: np.random.Generator) -> Array:
 @dataclass(frozen=True)
 class _Fit:
     data: Ranked
-    fitted: Any
     copula: Copula
     statistic: str
+    fitted: Any = None
+    sample: Any = None  # the ranks, as they were fitted
 
     def distance(self, errors: Array, expected: Array) -> Array:
         """Along the last axis."""
@@ -139,7 +151,7 @@ class _Fit:
             top = data.like(data.top, top)
         copulas = [self.copula] * count
         if self.fitted is not None:
-            copulas = refit(self.fitted, average / (n + 1), data.names)
+            copulas = refit(self.fitted, self.sample, average / (n + 1))
         expected = np.array([model_cdf(c, top[:, k] / (n + 1), rng) for k, c in enumerate(copulas)])
         return self.distance(count_below_each(top, top) / n - expected, expected)
 

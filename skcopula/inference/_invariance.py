@@ -48,7 +48,7 @@ def independence_test(
     >>> independence_test(np.column_stack([x, x**2]), random_state=0).pvalue < 0.01
     True
     """
-    data = Ranked.read(X)
+    data = Ranked.read(X, "independence_test")
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
     null = resampling.run(partial(_permuted, data.top), 2**15 / data.n)
     return HypothesisTest._of(_dependence(data.top[:, None])[0], null)
@@ -96,7 +96,7 @@ def exchangeability_test(
     Beare and Seo (2020). Randomization tests of copula symmetry.
     """
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
-    return _test(Ranked.read(X), _asymmetry, _permute_rows, resampling)
+    return _test(Ranked.read(X, "exchangeability_test"), _asymmetry, _permute_rows, resampling)
 
 
 def _asymmetry(ranks: Array) -> Array:
@@ -142,7 +142,9 @@ def radial_symmetry_test(
     Genest and Neslehova (2014). On tests of radial symmetry for bivariate copulas.
     """
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
-    return _test(Ranked.read(X), _radial_asymmetry, _reflect_rows, resampling)
+    return _test(
+        Ranked.read(X, "radial_symmetry_test"), _radial_asymmetry, _reflect_rows, resampling
+    )
 
 
 def _radial_asymmetry(ranks: Array) -> Array:

@@ -1,16 +1,22 @@
 """A sample reduced to its ranks, and resamples that share its pattern of ties."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from .._utils.tables import read_table
 from .._utils.typing import Array, Table
-from .._utils.validation import check_varying, column_labels, column_names, read_columns
+from .._utils.validation import check_varying, labels_of
 from ..dependence._ranks import rank
+from ..exceptions import DataWarning
 from ..families import Copula
 
 MIN_ROWS = 5
+
+_ANY_TABLE = "`bootstrap` and an estimator's standard_errors() take such a column as it is."
 
 
 @dataclass(frozen=True)
@@ -18,15 +24,30 @@ class Ranked:
     """Rows are in a canonical order, so that seeded results do not depend on the given one."""
 
     columns: Array
-    names: list[object]
+    names: list[Any]
 
     @classmethod
-    def read(cls, X: Table, bivariate: str | None = None) -> "Ranked":
-        columns = read_columns(X, min_rows=MIN_ROWS, min_columns=2)
-        check_varying(columns, column_labels(X, len(columns)))
+    def read(cls, X: Table, who: str, bivariate: bool = False) -> "Ranked":
+        """Ordered levels count by their order. Other levels, and gaps, have no ranks."""
+        table = read_table(X, min_rows=MIN_ROWS, min_columns=2)
+        columns = table.columns
+        labels = labels_of(table.names)
+        if table.unordered:
+            raise ValueError(
+                f"{who} cannot take the unordered categories or text in "
+                f"{labels[table.unordered[0]]}. Make it an ordered categorical, or drop it. "
+                + _ANY_TABLE
+            )
+        if np.isnan(columns).any():
+            j, row = np.argwhere(np.isnan(columns))[0]
+            raise ValueError(
+                f"X has a missing value (NaN) in {labels[j]}, first at row {row}, which {who} "
+                f"cannot take. Drop those rows. {_ANY_TABLE}"
+            )
+        check_varying(columns, labels)
         if bivariate and len(columns) != 2:
-            raise ValueError(f"{bivariate} needs two columns, but X has {len(columns)}.")
-        return cls(columns[:, np.lexsort(columns[::-1])], column_names(X, len(columns)))
+            raise ValueError(f"{who} needs two columns, but X has {len(columns)}.")
+        return cls(columns[:, canonical_order(columns)], table.names)
 
     @property
     def d(self) -> int:
@@ -46,9 +67,25 @@ class Ranked:
         return rank(self.columns, "max")
 
     @cached_property
+    def tied_shares(self) -> Array:
+        """The share of each column's pairs of rows that are tied."""
+        return (self.top - self.average).sum(axis=1) * 2 / (self.n * (self.n - 1))
+
+    @property
     def tied_share(self) -> float:
-        """The largest share of a column's pairs of rows that are tied."""
-        return float((self.top - self.average).sum(axis=1).max() * 2 / (self.n * (self.n - 1)))
+        return float(self.tied_shares.max())
+
+    @property
+    def ties_matter(self) -> Array:
+        """For each column, whether its ties are wide beside the sampling error of 1 / sqrt(n)."""
+        return self.tied_shares * np.sqrt(self.n) > 0.25
+
+    def warn_of_ties(self, tied: Array, consequence: str, stacklevel: int = 4) -> None:
+        """Name the columns that `tied` marks, if any."""
+        if tied.any():
+            labels = labels_of([self.names[j] for j in np.flatnonzero(tied)])
+            message = f"X has heavy ties in {', '.join(labels)}. {consequence}"
+            warnings.warn(message, DataWarning, stacklevel=stacklevel)
 
     def untied(self, count: int, rng: np.random.Generator) -> Array:
         """(d, count, n) ranks, with ties broken at random."""
@@ -59,6 +96,10 @@ class Ranked:
         """The sample's (d, n) values, dealt to resamples by their (d, count, n) untied ranks."""
         ordered = np.sort(values, axis=1)[:, None]
         return np.take_along_axis(ordered, ranks.astype(np.intp) - 1, axis=2)
+
+
+def canonical_order(columns: Array) -> Array:
+    return np.lexsort(columns[::-1])
 
 
 def rank_each(samples: Array, ties: str = "ordinal") -> Array:

@@ -8,27 +8,38 @@ from sklearn.base import clone
 
 from .._numerics.logspace import quiet
 from .._numerics.points import Points
+from .._utils.tables import record_labels
 from .._utils.typing import Array
+from .._utils.warning_capture import warn_all
 from ..copula import CopulaDensity, ParametricCopula
 from ..copula._base import CopulaEstimator
 from ..copula._sample import Sample
 from ..families import Copula
 from ..families._rotated import flips
 from ..preprocessing import MarginalTransformer
+from ._ranked import Ranked
 
 
-def on_ranks(estimator: Any) -> CopulaEstimator:
-    """An unfitted copy that leaves the margins to the ranks."""
+def fit_on_ranks(estimator: Any, data: Ranked) -> tuple[CopulaEstimator, Sample]:
+    """A fitted copy that leaves the margins to the ranks, and the sample that it was fitted to.
+
+    Ties that would bias a fit to average ranks become boxes, as the estimator's `discrete` says.
+    """
+    discrete = getattr(estimator, "discrete", False) if data.ties_matter.any() else False
     if isinstance(estimator, CopulaDensity):
-        return on_ranks(ParametricCopula() if estimator.copula is None else estimator.copula)
+        estimator = ParametricCopula() if estimator.copula is None else estimator.copula
     if not isinstance(estimator, CopulaEstimator):
         raise ValueError(
             'Give a copula estimator, such as ParametricCopula("gumbel"), or a copula, such as '
             f"Gumbel(2). Filter a time series first, and pass its residuals. Got {estimator!r}."
         )
-    # The tests keep the sample's pattern of ties in every resample, and fit to average ranks.
-    ties = {"discrete": False} if hasattr(estimator, "discrete") else {}
-    return clone(estimator).set_params(margins="uniform", **ties)
+    margins = MarginalTransformer("uniform", discrete=discrete)
+    record_labels(data.names, margins)
+    sample = Sample.learn(data.average / (data.n + 1), margins, data.names)
+    fitted = clone(estimator).set_params(margins="uniform")
+    warn_all(fitted._fit_sample(sample), stacklevel=4)
+    check_static(fitted)
+    return fitted, sample
 
 
 def check_static(fitted: Any) -> None:
@@ -39,19 +50,16 @@ def check_static(fitted: Any) -> None:
         )
 
 
-def sample_of(u: Array, names: list[Any]) -> Sample:
-    margins = MarginalTransformer("uniform", discrete=False)
-    margins.n_features_in_ = len(u)
-    return Sample.learn(np.ascontiguousarray(u), margins, names)
-
-
-def refit(fitted: CopulaEstimator, samples: Array, names: list[Any]) -> list[Copula]:
-    """The copula of each of the (d, count, n) samples of pseudo-observations."""
-    quick = isinstance(fitted, ParametricCopula) and fitted.method == "mpl"
-    found = _along_a_line(fitted, samples) if quick else {}
+def refit(fitted: CopulaEstimator, original: Sample, samples: Array) -> list[Copula]:
+    """The copula of each of (d, count, n) samples, whose columns permute those of the original."""
+    found: dict[int, Copula] = {}
+    if isinstance(fitted, ParametricCopula) and fitted.method == "mpl" and original.boxes is None:
+        found = _along_a_line(fitted, samples)
+    margins = original.margins
     for k in set(range(samples.shape[1])) - set(found):
+        u = np.ascontiguousarray(samples[:, k])
         estimator = clone(fitted)
-        estimator._fit_sample(sample_of(samples[:, k], names))
+        estimator._fit_sample(Sample.of(u, margins._to_boxes(u), margins, original.names, None))
         found[k] = estimator.copula_
     return [found[k] for k in range(len(found))]
 

@@ -22,7 +22,7 @@ _MOST_TRIALS = 200
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _FittedLaw:
     margin: ParametricMargin
     loglik: float  # the mean
     converged: bool = True
@@ -69,7 +69,7 @@ def _held(law: Any, smallest: float, largest: float) -> dict[str, float]:
 
 
 @quiet
-def _best_fit(law: Any, data: Observed, held: dict[str, float]) -> _Fit | None:
+def _best_fit(law: Any, data: Observed, held: dict[str, float]) -> _FittedLaw | None:
     estimated = tuple(name for name in parameter_names(law) if name not in held)
     if not estimated:
         margin = ParametricMargin(law, held)
@@ -136,12 +136,14 @@ def _loglik(margin: ParametricMargin, data: Observed) -> float:
     return value if np.isfinite(value) else -np.inf
 
 
-def _finish(start: ParametricMargin | None, data: Observed) -> _Fit | None:
+def _finish(start: ParametricMargin | None, data: Observed) -> _FittedLaw | None:
     """The maximum near a start, or None if the likelihood is not finite there."""
     if start is None:
         return None
     if not _ends_on_data(start, data):
         fit = _polish(start, data)
+        if fit is not None and not fit.converged:
+            fit = _past_kinks(fit, data)
         if fit is None or not _ends_on_data(fit.margin, data):
             return fit
         start = fit.margin
@@ -153,7 +155,20 @@ def _finish(start: ParametricMargin | None, data: Observed) -> _Fit | None:
         margin = _simplex(margin, data.thinned())
     if margin is None or not np.isfinite(loglik := _loglik(margin, data)):
         return None
-    return _Fit(margin, loglik)
+    return _FittedLaw(margin, loglik)
+
+
+def _past_kinks(fit: _FittedLaw, data: Observed) -> _FittedLaw:
+    """Derivatives stall at a kink, as in a triangular law. It is a maximum if a simplex agrees."""
+    margin = _simplex(fit.margin, data.thinned())
+    assert margin is not None
+    loglik = _loglik(margin, data)
+    converged = loglik - fit.loglik <= 1 / data.size
+    return (
+        _FittedLaw(margin, loglik, converged)
+        if loglik > fit.loglik
+        else _FittedLaw(fit.margin, fit.loglik)
+    )
 
 
 def _ends_on_data(margin: ParametricMargin, data: Observed) -> bool:
@@ -242,14 +257,14 @@ def _simplex(start: ParametricMargin | None, data: Observed) -> ParametricMargin
     return start._moved(best)
 
 
-def _polish(margin: ParametricMargin, data: Observed) -> _Fit | None:
+def _polish(margin: ParametricMargin, data: Observed) -> _FittedLaw | None:
     """Finish a simplex search, which stops after about four digits."""
     origin = np.zeros(len(margin.estimated))
     level = _loglik(margin, data)
     if not np.isfinite(level):
         return None
     if not margin.estimated:
-        return _Fit(margin, level)
+        return _FittedLaw(margin, level)
 
     def objective(offsets: Array) -> tuple[float, Array]:
         value = _loglik(margin._moved(offsets), data) - level
@@ -257,9 +272,9 @@ def _polish(margin: ParametricMargin, data: Observed) -> _Fit | None:
 
     gradient = data.mean(margin._scores(data.values, origin))
     if not np.isfinite(gradient).all() or np.abs(gradient).max() < 1e-8:
-        return _Fit(margin, level)
+        return _FittedLaw(margin, level)
     found = maximize(objective, origin, np.tile([-np.inf, np.inf], (origin.size, 1)), 200)
     if not found.value > 0:
-        return _Fit(margin, level)
+        return _FittedLaw(margin, level)
     converged = found.converged or found.value <= 1 / data.size
-    return _Fit(margin._moved(found.x), level + found.value, converged)
+    return _FittedLaw(margin._moved(found.x), level + found.value, converged)

@@ -46,7 +46,11 @@ CASES = {
     "given": (lambda X, **k: inf.gof_test(f.Frank(4), X, **k), f.Frank(4).rvs, f.Frank(7).rvs),
     "family": (lambda X, **k: inf.gof_test(GUMBEL, X, **k), f.Gumbel(2).rvs, f.Clayton(2).rvs),
     "exchangeable": (inf.exchangeability_test, f.Clayton(2).rvs, lopsided),
-    "radial": (inf.radial_symmetry_test, f.StudentT(0.6, 4).rvs, f.Clayton(3).rvs),
+    "radial": (
+        inf.radial_symmetry_test,
+        f.StudentT(0.6, 4).rvs,
+        lambda n, r: f.Clayton(3).rvs(2 * n, r),
+    ),
     "extreme": (inf.extreme_value_test, lopsided, f.Clayton(2).rvs),
     "Archimedean": (
         inf.archimedean_test,
