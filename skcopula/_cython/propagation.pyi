@@ -10,4 +10,5 @@ def propagate(
     weights: Array | None = None,
     shocks: Array | None = None,
     logs: Array | None = None,
+    pairs: Array | None = None,
 ) -> tuple[Array, Array, Array]: ...

@@ -249,11 +249,47 @@ cdef vectorized draw_gaps(Row* row, const double* low, const double* high, const
             values[at] = row.mean[j]
 
 
+cdef void describe_gaps(const Row* row, const double* low, const double* high, const double* sites,
+                        double* pairs) noexcept nogil:
+    """For each missing value, its law with the interval whose site tells most about it."""
+    cdef Py_ssize_t gap, j, best, at
+    cdef double both, told, most, slope, variance, scale
+    cdef double* out
+    cdef Moments law
+    for gap in range(row.size):
+        if is_bounded(low[row.places[gap]], high[row.places[gap]]):
+            continue
+        # An interval that accounts for less of the variance than this leaves the law normal.
+        most = 0.03 * row.covariance[gap * row.stride + gap]
+        best = -1
+        for j in range(row.size):
+            both = row.covariance[max(gap, j) * row.stride + min(gap, j)]
+            told = both * both * sites[2 * row.places[j]]
+            if told > most:
+                most = told
+                best = j
+        if best < 0:
+            continue
+        # Take that site out. The regression of the missing value on its variable stays as it is.
+        at = row.places[best]
+        law = cavity(row, best, sites + 2 * at)
+        scale = sqrt(law.variance)
+        variance = row.covariance[best * row.stride + best]
+        slope = row.covariance[max(gap, best) * row.stride + min(gap, best)] / variance
+        out = pairs + 5 * row.places[gap]
+        out[0] = row.mean[gap] + slope * (law.mean - row.mean[best])
+        out[1] = sqrt(row.covariance[gap * row.stride + gap]
+                      + slope * slope * (law.variance - variance))
+        out[2] = slope * scale / out[1]
+        out[3] = (low[at] - law.mean) / scale
+        out[4] = (high[at] - law.mean) / scale
+
+
 cdef void run_part(Py_ssize_t first, Py_ssize_t last, Py_ssize_t d, const double* low,
                    const double* high, const double* precision, double* sites, int sweeps,
                    double tolerance, const double* weights, const double* shocks, double* means,
-                   double* variances, double* logs, double* total, double* scratch,
-                   Py_ssize_t* places) noexcept nogil:
+                   double* variances, double* logs, double* pairs, double* total,
+                   double* scratch, Py_ssize_t* places) noexcept nogil:
     cdef Row row
     cdef Py_ssize_t i, at, room = (d + 3) // 4 * 4
     cdef size_t offset = <size_t> scratch % 32
@@ -269,6 +305,8 @@ cdef void run_part(Py_ssize_t first, Py_ssize_t last, Py_ssize_t d, const double
                means + at, variances + at, logs + i if logs != NULL else NULL)
         if weights != NULL:
             add_covariance(&row, weights[i], d, total)
+        if pairs != NULL:
+            describe_gaps(&row, low + at, high + at, sites + 2 * at, pairs + 5 * at)
         if shocks != NULL:
             draw_gaps(&row, low + at, high + at, shocks + at, means + at)
 
@@ -276,13 +314,17 @@ cdef void run_part(Py_ssize_t first, Py_ssize_t last, Py_ssize_t d, const double
 def propagate(const double[:, ::1] low, const double[:, ::1] high, const double[:, ::1] precision,
               double[:, :, ::1] sites, int sweeps, double tolerance,
               const double[::1] weights=None, const double[:, ::1] shocks=None,
-              double[::1] logs=None):
+              double[::1] logs=None, double[:, :, ::1] pairs=None):
     """The (n, d) means and variances within boxes, and the weighted sum of the covariances.
 
     A point has equal ends, and a missing value infinite ones. `sites` is (n, d, 2): zeros, or what
     an earlier call left there. With standard normal `shocks`, the means of the missing values give
     way to a joint draw. `logs` receives the log of each box's mass, over the standard normal
     densities of its points and the root of the precision's determinant.
+
+    `pairs` is (n, d, 5) zeros. Where one interval skews the law of a missing value, it receives
+    that value's mean and standard deviation without the interval, their correlation, and the
+    interval's standardised ends.
     """
     cdef Py_ssize_t n = low.shape[0], d = low.shape[1], part
     means = np.empty((n, d))
@@ -295,12 +337,13 @@ def propagate(const double[:, ::1] low, const double[:, ::1] high, const double[
     cdef const double* weights_at = &weights[0] if weights is not None and n else NULL
     cdef const double* shocks_at = &shocks[0, 0] if shocks is not None and n else NULL
     cdef double* logs_at = &logs[0] if logs is not None and n else NULL
+    cdef double* pairs_at = &pairs[0, 0, 0] if pairs is not None and n else NULL
     if n and d:
         for part in prange(PARTS, nogil=True, schedule="dynamic",
                            num_threads=team_size(PARTS, 100.0 * n * d / PARTS)):
             run_part(n * part // PARTS, n * (part + 1) // PARTS, d, &low[0, 0], &high[0, 0],
                      &precision[0, 0], &sites[0, 0, 0], sweeps, tolerance, weights_at, shocks_at,
-                     &means_view[0, 0], &variances_view[0, 0], logs_at, &totals_view[part, 0, 0],
-                     &scratch[part, 0], &places[part, 0])
+                     &means_view[0, 0], &variances_view[0, 0], logs_at, pairs_at,
+                     &totals_view[part, 0, 0], &scratch[part, 0], &places[part, 0])
     lower = totals.sum(axis=0)
     return means, variances, lower + np.tril(lower, -1).T

@@ -1,6 +1,6 @@
 """The law of one column given the rest of its row: its mean, quantiles and levels' chances."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,44 +12,98 @@ from ..._utils.chunks import chunks
 from ..._utils.typing import Array
 from ...preprocessing import Margin
 from .cells import cell_edges, middles
+from .latent import GapScores
 
 NODES = 128
 
-# Standardised scores, and the normal scores of their true cdf. Beyond them the slope is 1.
-NORMAL_SHAPE = np.array([[-1e3, 1e3], [-1e3, 1e3]])
-_KNOTS = np.linspace(-3.5, 3.5, 15)
-_NORMAL_ROWS = 10  # the weight of the normal law beside the residuals
+_KNOTS = np.linspace(-3.5, 3.5, 15)  # of a calibration
+_NORMAL_ROWS = 10  # the weight of the model's own law beside the held-out rows
+_GRID = np.linspace(-6, 6, 97)  # of a skewed law, in its standard deviations
 
 
 @dataclass(frozen=True)
 class ScoreLaw:
-    """The column's normal score is center + spread * e, where `shape` maps e to a normal."""
+    """A column under a Gaussian copula.
+
+    A `calibration` is (2, knots): normal scores of the cdf as the model has it, and as it is.
+    """
 
     margin: Margin
-    center: Array
-    spread: Array
-    shape: Array
+    scores: GapScores
+    calibration: Array | None = None
 
     def mean(self) -> Array:
         """The least value, plus each step between cells times the chance of passing it."""
         edges = cell_edges(self.margin, 0.025)
         values = self.margin._ppf(middles(edges))
-        parts = chunks(len(self.center), len(edges), budget=2**17)
         steps = np.diff(values)
-        return values[0] + np.concatenate([self.above(edges[1:-1], p) @ steps for p in parts])
+        means = [self.above(edges[1:-1], part) @ steps for part in self._parts(len(edges))]
+        return values[0] + np.concatenate(means)
 
     def above(self, edges: Array, rows: slice = slice(None)) -> Array:
         """The (n, edges) chances that the column's cdf exceeds these probabilities."""
-        e = (ndtri(edges) - self.center[rows, None]) / self.spread[rows, None]
-        return ndtr(-(e if self.shape is NORMAL_SHAPE else np.interp(e, *self.shape)))
+        probits = conditional_probits(self.scores[rows], ndtri(edges))
+        if self.calibration is not None:
+            probits = np.interp(probits, *self.calibration)
+        return ndtr(-probits)
 
     def quantiles(self, levels: Array) -> Array:
-        e = np.interp(ndtri(levels), *self.shape[::-1])
-        return values_at(self.margin, self.center[:, None] + self.spread[:, None] * e)
+        probits = ndtri(levels)
+        if self.calibration is not None:
+            probits = np.interp(probits, *self.calibration[::-1])
+        parts = [_scores_at(self.scores[part], probits) for part in self._parts(len(levels))]
+        return values_at(self.margin, np.concatenate(parts))
+
+    def _parts(self, size: int) -> Iterator[slice]:
+        return chunks(len(self.scores.center), size + len(_GRID), budget=2**17)
 
 
-def fit_shape(low: Array, high: Array, weights: Array) -> Array:
-    """A `ScoreLaw.shape` from intervals of standardised residuals, which may be points.
+def conditional_probits(scores: GapScores, z: Array) -> Array:
+    """The normal scores of each law's cdf at z, which is (m,) or (n, m)."""
+    e = (z - scores.center[:, None]) / scores.spread[:, None]
+    skewed = scores.pairs[:, 1] > 0
+    if skewed.any():
+        table = _tabulate(scores[skewed])
+        within = np.clip(e[skewed], _GRID[0], _GRID[-1])
+        position = (within - _GRID[0]) / (_GRID[1] - _GRID[0])
+        cell = np.minimum(position.astype(np.intp), len(_GRID) - 2)
+        left, right = (np.take_along_axis(table, cell + side, axis=1) for side in (0, 1))
+        e[skewed] += left + (position - cell) * (right - left) - within
+    return e
+
+
+def _scores_at(scores: GapScores, probits: Array) -> Array:
+    """The inverse of `conditional_probits`."""
+    e = np.tile(probits, (len(scores.center), 1))
+    skewed = scores.pairs[:, 1] > 0
+    if skewed.any():
+        table = _tabulate(scores[skewed])
+        cell = (table[:, None, 1:-1] < probits[:, None]).sum(axis=2)
+        left, right = (np.take_along_axis(table, cell + side, axis=1) for side in (0, 1))
+        share = np.clip((probits - left) / np.maximum(right - left, 1e-300), 0, 1)
+        e[skewed] = _GRID[cell] + share * (_GRID[1] - _GRID[0])
+    return scores.center[:, None] + scores.spread[:, None] * e
+
+
+def _tabulate(scores: GapScores) -> Array:
+    """The probits on the grid, with one interval taken exactly: an extended skew-normal law."""
+    center, spread, corr, low, high = scores.pairs.T[:, :, None]
+    z = scores.center[:, None] + scores.spread[:, None] * (_GRID[:-1] + _GRID[1:]) / 2
+    t = (z - center) / spread
+    # The density is the normal one, times the chance of the interval given the value.
+    rest = np.sqrt(np.maximum(1 - corr**2, 1e-12))
+    lower = (low - corr * t) / rest
+    upper = (high - corr * t) / rest
+    sign = np.where(lower > -upper, -1, 1)  # the lower tail keeps its digits
+    logs = np.log(np.abs(ndtr(sign * upper) - ndtr(sign * lower)) + 1e-300) - t * t / 2
+    cdf = np.cumsum(np.pad(softmax(logs, axis=1), [(0, 0), (1, 0)]), axis=1)
+    table = ndtri(np.clip(cdf, 1e-12, 1 - 1e-12))
+    # So far out that the chance underflows, the normal approximation stands.
+    return np.where(logs.max(axis=1, keepdims=True) > -680, table, _GRID)
+
+
+def fit_calibration(low: Array, high: Array, weights: Array) -> Array:
+    """From the `conditional_probits` of observed intervals, which may be points.
 
     An interval is spread as the normal law would spread it (Czado, Gneiting and Held, 2009).
     """
@@ -58,12 +112,13 @@ def fit_shape(low: Array, high: Array, weights: Array) -> Array:
     widths = ndtr(high) - lower
     for k, knot in enumerate(_KNOTS):
         within = np.clip((ndtr(knot) - lower) / np.maximum(widths, 1e-300), 0, 1)
-        # A point is smoothed over the nearest knots, so that the shape follows the data smoothly.
+        # A point is smoothed over the nearest knots, so that the result moves smoothly with it.
         passed = np.clip(0.5 + (knot - np.clip(low, -9, 9)) / 0.25, 0, 1)
         below[k] = weights @ np.where(widths > 1e-12, within, passed)
     # The normal law keeps the cdf rising, however many rows there are.
     share = max(_NORMAL_ROWS / (weights.sum() + _NORMAL_ROWS), 1e-3)
     scores = ndtri((1 - share) * below / weights.sum() + share * ndtr(_KNOTS))
+    # Beyond the knots the slope is 1.
     return np.array([[v[0] - 1e3, *v, v[-1] + 1e3] for v in (_KNOTS, scores)])
 
 

@@ -29,7 +29,7 @@ from ...preprocessing import EmpiricalMargin, Margin, MarginalTransformer
 from ...preprocessing._discrete import fit_levels
 from ...preprocessing._level_order import order_levels
 from . import latent, point_scores
-from .conditional_laws import NORMAL_SHAPE, ScoreLaw, values_at
+from .conditional_laws import ScoreLaw, values_at
 from .filled_tables import as_output
 from .training import TablePredictor, read_discrete, varying, with_weight
 
@@ -64,7 +64,7 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TablePredictor):
     ----------
     corr_ : ndarray of shape (d, d)
         A prior worth one independent row keeps it positive definite. With discrete columns, the
-        prior is worth d / 2 rows.
+        prior is worth up to d rows: the more, the less the columns tell of each other.
     margins_ : list of Margin
     categories_ : list
         For each column its levels, or None if it is numeric. The margin is the law of their
@@ -148,10 +148,9 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TablePredictor):
         self.margins_ = self._fit_margins(table.columns, table.names, weights)
 
         if self._has_atoms:
-            d, n = table.columns.shape
             boxes = latent.ScoreBoxes.of(self._boxes(table.columns))
-            weights = np.ones(n) if weights is None else weights
-            found = latent.fit_correlation(boxes, weights, d / 2, None, tol, max_iter)
+            weights = np.ones(len(boxes.low)) if weights is None else weights
+            found = latent.fit_correlation(boxes, weights, None, tol=tol, max_iter=max_iter)
         else:
             found = point_scores.fit_correlation(
                 self._scores(table.columns), weights, tol, max_iter
@@ -289,31 +288,39 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TablePredictor):
         if incomplete.size == 0:
             return
         some = columns[:, incomplete]
+        wanted = np.isnan(some.T)
         with serial_blas():
             if self._has_atoms:
                 boxes = latent.ScoreBoxes.of(self._boxes(some))
-                centers, spreads = latent.conditional_scores(boxes, self.corr_, rng)
+                scores = latent.gap_scores(boxes, self.corr_, wanted, rng)
             else:
                 centers, spreads = point_scores.fill(self._scores(some), self.corr_, rng)
-        for j in np.flatnonzero(gaps.any(axis=1)).tolist():
-            at = gaps[j, incomplete]
-            law = ScoreLaw(self.margins_[j], centers[at, j], spreads[at, j], NORMAL_SHAPE)
-            yield j, incomplete[at], law
+                scores = latent.GapScores.normal(centers[wanted], spreads[wanted])
+        rows, places = np.nonzero(wanted)
+        for j in np.unique(places).tolist():
+            at = np.flatnonzero(places == j)
+            yield j, incomplete[rows[at]], ScoreLaw(self.margins_[j], scores[at])
 
     def _fill(self, j: int, law: ScoreLaw) -> Array:
-        if self.strategy != "sample" and j in self._unordered:
+        if self.strategy == "sample":
+            return values_at(law.margin, law.scores.center)
+        if j in self._unordered:
             codes, chances = _level_chances(law)
             return codes[chances.argmax(axis=1)]
-        if self.strategy != "mean" or self._categories[j] is not None:
-            return values_at(law.margin, law.center)
+        if self.strategy == "median" or self._categories[j] is not None:
+            return law.quantiles(np.array([0.5]))[:, 0]
         if law.margin._has_atoms:
             return law.mean()
-        # A continuous margin suits a grid around each row's own center.
+
+        # A normal score and a continuous margin suit a short grid around each row's own center.
         weights = np.exp(-(_SCORES**2) / 2)
-        means = np.empty(len(law.center))
+        means = np.empty(len(law.scores.center))
         for part in chunks(len(means), len(_SCORES)):
-            scores = law.center[part, None] + law.spread[part, None] * _SCORES
+            scores = law.scores.center[part, None] + law.scores.spread[part, None] * _SCORES
             means[part] = values_at(law.margin, scores) @ weights / weights.sum()
+        skewed = law.scores.pairs[:, 1] > 0
+        if skewed.any():
+            means[skewed] = ScoreLaw(law.margin, law.scores[skewed]).mean()
         return means
 
 

@@ -42,24 +42,46 @@ class ScoreBoxes:
         return list(chunks(n, d**3 + 1000 * d, budget=2**29))
 
 
-def conditional_scores(
-    boxes: ScoreBoxes, corr: Array, rng: np.random.Generator | None = None
-) -> tuple[Array, Array]:
-    """The (n, d) means and standard deviations of the scores, given each row's box.
+@dataclass(frozen=True)
+class GapScores:
+    """The laws of some missing normal scores, each given the rest of its row.
 
-    With a generator, the missing values get a joint draw in place of their means.
+    One interval can make such a law far from normal, as a flag that nearly fixes the sign. `pairs`
+    then holds a row of five numbers, as `propagate` describes them, and otherwise zeros.
+    """
+
+    center: Array
+    spread: Array
+    pairs: Array
+
+    @classmethod
+    def normal(cls, center: Array, spread: Array) -> "GapScores":
+        return cls(center, spread, np.zeros((len(center), 5)))
+
+    def __getitem__(self, index: Array | slice) -> "GapScores":
+        return GapScores(self.center[index], self.spread[index], self.pairs[index])
+
+
+def gap_scores(
+    boxes: ScoreBoxes, corr: Array, wanted: Array, rng: np.random.Generator | None = None
+) -> GapScores:
+    """For the missing values that an (n, d) mask marks, row after row.
+
+    With a generator, the centers are a joint draw in place of the means.
     """
     precision = _inverse(corr)
-    means = np.empty(boxes.low.shape)
-    variances = np.empty(boxes.low.shape)
+    found = []
     for part in boxes.parts():
         some = boxes[part]
         sites = np.zeros((*some.low.shape, 2))
+        pairs = np.zeros((*some.low.shape, 5))
         shocks = None if rng is None else rng.standard_normal(some.low.shape)
-        means[part], variances[part], _ = propagate(
-            some.low, some.high, precision, sites, _SWEEPS, _SETTLED, shocks=shocks
+        means, variances, _ = propagate(
+            some.low, some.high, precision, sites, _SWEEPS, _SETTLED, shocks=shocks, pairs=pairs
         )
-    return means, np.sqrt(variances)
+        at = wanted[part]
+        found.append((means[at], np.sqrt(variances[at]), pairs[at]))
+    return GapScores(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def log_likelihoods(boxes: ScoreBoxes, corr: Array) -> Array:
@@ -77,15 +99,18 @@ def log_likelihoods(boxes: ScoreBoxes, corr: Array) -> Array:
 def fit_correlation(
     boxes: ScoreBoxes,
     weights: Array,
-    prior_rows: float,
+    prior_rows: float | None,
     prior: Array | None = None,
     tol: float = 1e-3,
     max_iter: int = 200,
 ) -> tuple[Array, int, bool]:
     """The correlations by the EM algorithm, its number of steps, and whether it converged.
 
-    The prior is worth so many complete rows with the correlations `prior`, by default none. The
-    search ends when a step gains less than `tol` in log-likelihood for each correlation.
+    The prior is worth so many complete rows with the correlations `prior`, by default none. For
+    None, it is worth d rows times the typical variance of a column given the others, which is about
+    what empirical Bayes gives an inverse Wishart prior: tight relations are then shrunk little.
+
+    The search ends when a step gains less than `tol` in log-likelihood for each correlation.
     """
     n, d = boxes.low.shape
     prior = np.eye(d) if prior is None else prior
@@ -99,7 +124,8 @@ def fit_correlation(
     for n_iter in range(1, max_iter + 1):
         # E step. The sites carry over from the last one, so a single sweep keeps up with them.
         precision = _inverse(corr)
-        products = prior_rows * prior
+        adaptive = max(d * np.exp(-np.log(np.diag(precision)).mean()), 1)
+        products = (adaptive if prior_rows is None else prior_rows) * prior
         for part in boxes.parts():
             some = boxes[part]
             means, _, covariance = propagate(

@@ -25,8 +25,15 @@ from ...preprocessing._ties import HEAVY_TIES, tied_share
 from .._base import CopulaEstimator
 from .._parametric import ParametricCopula
 from .._sample import Sample
-from .conditional_laws import NODES, NORMAL_SHAPE, CellLaw, GridLaw, ScoreLaw, fit_shape
-from .latent import ScoreBoxes, conditional_scores, fit_correlation
+from .conditional_laws import (
+    NODES,
+    CellLaw,
+    GridLaw,
+    ScoreLaw,
+    conditional_probits,
+    fit_calibration,
+)
+from .latent import GapScores, ScoreBoxes, fit_correlation, gap_scores
 from .training import (
     TablePredictor,
     folds,
@@ -98,7 +105,7 @@ class CopulaRegressor(RegressorMixin, TablePredictor):
     def _migrate(self, state: dict[str, Any], stored: int) -> dict[str, Any]:
         if "estimator_" in state:
             support = np.ones(state["n_features_in_"], dtype=bool)
-            state.update(support_=support, _margins=state["estimator_"].margins_, _shape=None)
+            state.update(support_=support, _margins=state["estimator_"].margins_, _calibration=None)
         return super()._migrate(state, stored)
 
     @serial_blas()
@@ -138,7 +145,7 @@ class CopulaRegressor(RegressorMixin, TablePredictor):
         table = take_columns(table, kept)
         sample = Sample.learn(table.columns, margins, table.names, weights, table.categories)
         self._margins = margins
-        self._shape: Array | None = None
+        self._calibration: Array | None = None
         if not self.support_.any():
             self.estimator_: Any = None
             return self
@@ -148,7 +155,7 @@ class CopulaRegressor(RegressorMixin, TablePredictor):
             weights = np.ones(sample.points.n) if weights is None else weights
             corr = _fit_gaussian(sample.observations, weights, tol=1e-3)
             estimator = ParametricCopula(fixed={"corr": corr})
-            self._shape = _residual_shape(table, weights, sample, corr)
+            self._calibration = _calibrate(table, weights, sample, corr)
         warn_all(estimator._fit_sample(sample), stacklevel=3)
         self.estimator_ = estimator
         return self
@@ -213,10 +220,10 @@ class CopulaRegressor(RegressorMixin, TablePredictor):
         n = columns.shape[1]
         margin = self._margins.margins_[-1]
         if self.estimator_ is None:
-            yield np.arange(n), ScoreLaw(margin, np.zeros(n), np.ones(n), NORMAL_SHAPE)
+            yield np.arange(n), ScoreLaw(margin, GapScores.normal(np.zeros(n), np.ones(n)))
             return
         known = Boxes.of(_of_features(self._margins)._to_boxes(columns))
-        is_continuous = self._shape is None and not self._margins.discrete_.any()
+        is_continuous = self._calibration is None and not self._margins.discrete_.any()
         plain = is_continuous & ~known.is_missing.any(axis=0)
         yield from self._integrated(known.lower, np.flatnonzero(plain))
 
@@ -225,8 +232,8 @@ class CopulaRegressor(RegressorMixin, TablePredictor):
         if not isinstance(copula, Gaussian):
             yield from self._integrated(known, others)
         elif others.size:
-            shape = NORMAL_SHAPE if self._shape is None else self._shape
-            yield others, ScoreLaw(margin, *_target_scores(known[:, others], copula.corr), shape)
+            scores = _target_scores(known[:, others], copula.corr)
+            yield others, ScoreLaw(margin, scores, self._calibration)
 
     def _integrated(self, known: Observations, rows: Array) -> Iterator[tuple[Array, Any]]:
         """The laws of y under any copula, from its likelihood at many values of y."""
@@ -256,28 +263,29 @@ def _fit_gaussian(rows: Observations, weights: Array, tol: float) -> Array:
     return fit_correlation(ScoreBoxes.of(rows), weights, rows.dim / 4, tol=tol)[0]
 
 
-def _target_scores(known: Boxes, corr: Array) -> tuple[Array, Array]:
-    """The mean and the standard deviation of y's normal score, given the features."""
+def _target_scores(known: Boxes, corr: Array) -> GapScores:
+    """The law of y's normal score, given the features."""
     boxes = ScoreBoxes.of(Boxes.stack([known, Boxes.whole(known.n)]))
-    means, spreads = conditional_scores(boxes, corr)
-    return means[:, -1], spreads[:, -1]
+    is_target = np.arange(known.dim + 1) == known.dim
+    return gap_scores(boxes, corr, np.broadcast_to(is_target, boxes.low.shape))
 
 
 def _residuals(boxes: Boxes, corr: Array) -> Array:
-    """The (2, n) ends of the interval of y's standardised residual."""
-    center, spread = _target_scores(boxes[:-1], corr)
-    ends = np.array([boxes.lower[-1].normal_scores(), boxes.upper[-1].normal_scores()])
-    return (ends - center) / spread
+    """The (2, n) ends of y's interval, as normal scores of its conditional cdf."""
+    scores = _target_scores(boxes[:-1], corr)
+    ends = np.column_stack([boxes.lower[-1].normal_scores(), boxes.upper[-1].normal_scores()])
+    parts = chunks(boxes.n, NODES, budget=2**17)
+    return np.vstack([conditional_probits(scores[part], ends[part]) for part in parts]).T
 
 
-def _residual_shape(table: CodedTable, weights: Array, sample: Sample, corr: Array) -> Array:
-    """The law of the standardised residuals of rows that a fit has not seen."""
+def _calibrate(table: CodedTable, weights: Array, sample: Sample, corr: Array) -> Array:
+    """A `ScoreLaw.calibration`, from the residuals of rows that a fit has not seen."""
     boxes = Boxes.of(sample.observations)
     d = boxes.dim
     # Ordering the levels by y fits as many numbers as there are levels.
     fitted = d + sum(np.size(table.categories[j]) for j in table.unordered)  # type: ignore[arg-type]
     if sample.size > _ROWS_PER_COLUMN * fitted:
-        return fit_shape(*_residuals(boxes, corr), weights)
+        return fit_calibration(*_residuals(boxes, corr), weights)
 
     residuals = []
     held_weights = []
@@ -287,7 +295,7 @@ def _residual_shape(table: CodedTable, weights: Array, sample: Sample, corr: Arr
         own_corr = _fit_gaussian(own[:, training > 0], training[training > 0], tol=1e-2)
         residuals.append(_residuals(own[:, held > 0], own_corr))
         held_weights.append(held[held > 0])
-    return fit_shape(*np.hstack(residuals), np.concatenate(held_weights))
+    return fit_calibration(*np.hstack(residuals), np.concatenate(held_weights))
 
 
 def _reordered(table: CodedTable, boxes: Boxes, weights: Array) -> Boxes:
