@@ -18,6 +18,7 @@ extensions = [
 html_theme, templates_path, default_role = "furo", ["_templates"], "literal"
 exclude_patterns = ["_templates"]
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
 autodoc_typehints = "none"
 autodoc_docstring_signature = False
 napoleon_use_ivar = True

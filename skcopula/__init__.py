@@ -8,7 +8,7 @@
 - `skcopula.inference`: tests, bootstraps and divergences.
 - `skcopula.timeseries`: filters, stochastic volatility, and dependence that varies.
 - `skcopula.survival`: frailty and copula models for censored outcomes.
-- `skcopula.feature_selection`: selection by the sensitivity of an SVR.
+- `skcopula.feature_selection`: selection by the sensitivity of an SVM, or by knockoffs.
 - `skcopula.risk`: value at risk, expected shortfall and hedges.
 - `skcopula.credit`: CDO prices and horizon risk.
 - `skcopula.plotting`: plots of fitted models.

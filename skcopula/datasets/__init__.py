@@ -7,6 +7,7 @@ from ._survival import (
     make_event_history,
     make_joint_frailty,
     make_paired_times,
+    make_recurrent_events,
     make_shared_frailty,
 )
 from ._timeseries import make_stochastic_copula, make_stochastic_volatility
@@ -17,6 +18,7 @@ __all__ = [
     "make_event_history",
     "make_joint_frailty",
     "make_paired_times",
+    "make_recurrent_events",
     "make_shared_frailty",
     "make_stochastic_copula",
     "make_stochastic_volatility",

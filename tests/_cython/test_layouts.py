@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 from skcopula import credit, inference, survival, timeseries
 from skcopula import families as f
+from skcopula.copula import CopulaImputer, ParametricCopula
 from skcopula.dependence import kendall_tau, pseudo_observations, spearman_rho
 from skcopula.feature_selection import SVRSensitivitySelector
 from skcopula.preprocessing import MarginalTransformer
@@ -62,6 +63,11 @@ CALLS = {
     "factors": lambda U: volatility(U, FACTORS, n_factors=2),
     "lattice": lambda U: timeseries.StochasticCopula("frank", fixed=AR).fit(U[:, :2]).loglik_,
     "svr": selection,
+    "rbf": lambda U: SVRSensitivitySelector(search="adaptive").fit(U[:60, :2], U[:60, 2]).support_,
+    "corners": lambda U: ParametricCopula("t", fixed={"df": 5}).fit(np.rint(4 * U[:, :2])).loglik_,
+    "propagation": lambda U: CopulaImputer().fit(np.rint(4 * U)).transform([[1, np.nan, 2]]),
+    "arma": lambda U: timeseries.ARMAFilter((0, 1)).fit(REFERENCE[:, :1]).transform(U[:, :1]),
+    "dcc": lambda U: timeseries.DynamicCopula(fixed={"beta": 0.8}).fit(REFERENCE).score_samples(U),
     "cox": cox,
     "losses": losses,
 }
