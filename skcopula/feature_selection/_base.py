@@ -96,7 +96,7 @@ class SensitivitySelector(SelectorMixin, StoredEstimator):
         units = read_groups(self.feature_groups, names)
         whole = TrainingSet(columns, targets, classes, weights, np.empty((0, n), np.uint8), units)
         data = self._with_folds(whole, groups, method, rng)
-        usable = usable_columns(data.columns, units, labels_of(names))
+        usable = usable_columns(data.columns, units, labels_of(names), stacklevel=4)
         settings = self._settings(method, names, units, usable, int(rng.integers(2**62)))
         resamples = self._resamples(whole, groups)
 

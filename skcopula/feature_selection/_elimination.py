@@ -55,6 +55,8 @@ class Elimination:
         data = data.sample(method.max_samples, rng)
         if not len(data.roles):
             raise ValueError("No split of cv has both training and test rows among those in use.")
+        if not np.ptp(data.targets, axis=1).any():
+            raise ValueError("y is constant in the sample of the rows. Raise max_samples.")
         scaler = ColumnScales.robust if adaptive else ColumnScales.to_unit_interval
         self.scales = scaler(data.columns)
         self.data = self.scaled(data)

@@ -68,7 +68,7 @@ def redundant(columns: Array, units: Array) -> dict[int, int]:
     return found
 
 
-def usable_columns(columns: Array, units: Array, labels: list[str]) -> Array:
+def usable_columns(columns: Array, units: Array, labels: list[str], stacklevel: int) -> Array:
     """The positions of the columns that are not redundant. A warning names the others."""
     left_out = redundant(columns, units)
     if len(left_out) == len(labels):
@@ -81,7 +81,7 @@ def usable_columns(columns: Array, units: Array, labels: list[str]) -> Array:
         listed = "; ".join(causes[:10])
         if len(causes) > 10:
             listed += "; and more"
-        warnings.warn(f"These features are left out: {listed}.", DataWarning, 5)
+        warnings.warn(f"These features are left out: {listed}.", DataWarning, stacklevel + 1)
     return np.setdiff1d(np.arange(len(labels)), list(left_out))
 
 

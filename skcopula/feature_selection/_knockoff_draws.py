@@ -50,7 +50,8 @@ def fit_gaussian(
 def _of_points(points: Points, wide: bool) -> Gaussian:
     if wide:
         with collect_warnings():  # of the few rows, for which shrinkage is the remedy
-            return ParametricCopula(method="shrinkage", margins="uniform").fit(points.u.T).copula_
+            model = ParametricCopula(method="shrinkage", margins="uniform").fit(points.u.T)
+        return Gaussian(model.params_["corr"])
     return _with_ridge(np.corrcoef(points.normal_scores()))
 
 

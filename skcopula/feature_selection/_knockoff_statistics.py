@@ -125,8 +125,9 @@ class KnockoffStatistic:
             else:
                 break
         for name in ("coef_", "feature_importances_"):
-            if np.shape(getattr(model, name, None))[-1:] == (d,):
-                return np.asarray(getattr(model, name), dtype=float)
+            values = np.asarray(getattr(model, name, []), dtype=float)
+            if values.shape[-1:] == (d,):
+                return values
         return None
 
 

@@ -157,7 +157,7 @@ class KnockoffSelector(SelectorMixin, StoredEstimator):
         -------
         self
         """
-        vars(self).pop("support_", None)
+        self.__dict__.pop("support_", None)
         fdr = check_between("fdr", self.fdr, 0, 1)
         n_draws = check_count("n_draws", self.n_draws, 1)
         check_choice("offset", self.offset, (0, 1))
@@ -172,9 +172,8 @@ class KnockoffSelector(SelectorMixin, StoredEstimator):
         target, classes = self._read_target(y, n, weights, rows)
 
         # The copula sees only ranks, so columns with the same ranks are duplicates.
-        usable = usable_columns(
-            _ranks(table.columns[:, rows]), np.arange(d), labels_of(table.names)
-        )
+        ranks = _ranks(table.columns[:, rows])
+        usable = usable_columns(ranks, np.arange(d), labels_of(table.names), stacklevel=3)
         if len(usable) < 2:
             raise ValueError("X needs two features that are neither constant nor duplicates.")
         columns = table.columns[np.ix_(usable, rows)]

@@ -48,7 +48,7 @@ class ExactMachine:
         return solve
 
     def expansion(self, gamma: float, coefs: Array, intercepts: Array) -> KernelExpansion:
-        used = coefs.any(axis=(0, 1))
+        used = np.asarray(coefs.any(axis=(0, 1)))
         used[0] = True  # a machine without support vectors is one bell of height 0
         centers = self.data.columns[np.ix_(self.features, used)]
         widths = np.full(len(self.features), gamma)

@@ -56,23 +56,25 @@ def choose_method(model: Any, n: int, d: int) -> SelectionMethod:
     as_in_paper &= search != "adaptive"
 
     max_samples = model.max_samples
+    sampled = n
     if max_samples is not None:
         max_samples = check_count("max_samples", max_samples, 5)
-        n = min(n, max_samples)
+        sampled = min(n, max_samples)
     if _is_auto(model.n_components):
         exact = search != "adaptive" and (within_reach or n <= QUICK_EXACT_ROWS)
-        rank = None if exact else default_rank(n, d)
+        rank = None if exact else default_rank(sampled, d)
     elif model.n_components is None:
         rank = None
     else:
-        rank = min(n, check_count("n_components", model.n_components, 1))
+        rank = min(sampled, check_count("n_components", model.n_components, 1))
     _check_size(n, rank, leaves_one_out)
 
+    step: float | None
     if _is_auto(model.step):
         step = 1 if as_in_paper else None
     else:
         step = count_or_share("step", model.step)
-    folds = None if rank is None and n <= MAX_LEAVE_ONE_OUT else default_folds(n)
+    folds = None if rank is None and n <= MAX_LEAVE_ONE_OUT else default_folds(sampled)
     measure = "slope" if as_in_paper else "total"
     rule = "min" if as_in_paper else "penalized"
     return SelectionMethod(
@@ -104,7 +106,7 @@ def _check_size(n: int, rank: int | None, leaves_one_out: bool) -> None:
     if rank is None and n > MAX_EXACT_ROWS:
         raise ValueError(
             f"The exact kernel matrix limits X to {MAX_EXACT_ROWS} rows; got {n}. Leave "
-            'n_components at "auto", or lower max_samples.'
+            'n_components at "auto".'
         )
     if leaves_one_out and n > MAX_LEAVE_ONE_OUT:
         if rank is not None:

@@ -270,4 +270,4 @@ def _count_splits(cv: Any, rows: int) -> int | None:
     """As far as a stored splitter tells."""
     if cv is None or isinstance(cv, LeaveOneOut):
         return rows
-    return cv if np.isscalar(cv) else getattr(cv, "n_splits", None)
+    return int(cv) if isinstance(cv, int | np.integer) else getattr(cv, "n_splits", None)

@@ -50,18 +50,25 @@ def cross_validate(
         problem = kernel, y, bounds, epsilon
         folds = data.roles, left_out, data.weights
         restart = partial(_restart, *problem)
-        part = svr.cross_validate(*problem, tolerance, first, *folds, allowance, doubt, restart)
-        if k == 1:
-            errors, losses, coef, intercept, *rest = part
-            return Outcome(errors, losses, coef[None], np.array([intercept]), *rest)
-        parts.append(part)
-        spent = part[0].sum()
-        allowance = allowance - spent if np.isfinite(spent) else -1
-    errors, losses, coef, intercept, training, estimate, converged = map(
-        np.array, zip(*parts, strict=True)
+        errors, losses, coef, intercept, training, estimate, converged = svr.cross_validate(
+            *problem, tolerance, first, *folds, allowance, doubt, restart
+        )
+        solution = coef[None], np.array([intercept])
+        parts.append(Outcome(errors, losses, *solution, training, estimate, converged))
+        # What this target has spent of the limit, the others cannot.
+        spent = errors.sum()
+        allowance = allowance - spent if spent < np.inf else -1
+    if k == 1:
+        return parts[0]
+    return Outcome(
+        np.mean([part.errors for part in parts], axis=0),
+        np.mean([part.losses for part in parts], axis=0),
+        np.vstack([part.coef for part in parts]),
+        np.hstack([part.intercept for part in parts]),
+        sum(part.training_error for part in parts) / k,
+        sum(part.estimate for part in parts) / k,
+        all(part.converged for part in parts),
     )
-    means = errors.mean(axis=0), losses.mean(axis=0)
-    return Outcome(*means, coef, intercept, training.mean(), estimate.mean(), converged.all())
 
 
 def _restart(kernel: Array, y: Array, bounds: Array, epsilon: float, rows: Array) -> Array:

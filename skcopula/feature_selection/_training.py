@@ -134,8 +134,8 @@ class ColumnScales(NamedTuple):
         spreads[flags] = (highest - lowest)[flags, 0] / 2
         return scales._replace(stretch=1 / np.where(spreads > 0, spreads, 1))
 
-    def take(self, features: Array) -> Self:
-        return self._make(values[features] for values in self)
+    def take(self, features: Array) -> "ColumnScales":
+        return ColumnScales(*(values[features] for values in self))
 
     def apply(self, columns: Array) -> Array:
         scaled = np.empty(columns.shape)

@@ -103,6 +103,13 @@ def test_many_rows_are_sampled_for_the_path_and_all_fit_the_model(monkeypatch, r
     assert_array_equal(Quick(max_samples=600).fit(X, y).predict(X), model.predict(X))
 
 
+def test_a_small_sample_of_many_rows_does_not_bring_back_the_exact_kernel(rng):
+    X = rng.random((20_000, 2))
+    grid = {"C": [1], "gamma": [1], "epsilon": [0.05]}
+    model = SVRSensitivitySelector(grid, max_samples=50).fit(X, X[:, 0])
+    assert (model.n_components_, model.n_splits_, model.n_samples_) == (50, 5, 50)
+
+
 def test_weights_decide_which_rows_matter(rng):
     X = rng.random((600, 3))
     first = np.arange(600) < 300
