@@ -62,8 +62,8 @@ KINDS = {
 }
 
 
-def discrete_sizes(repeats: int = 300) -> None:
-    for name in ("family, cvm", "given copula", *list(CASES)[6:], "independence"):
+def discrete_sizes(repeats: int = 150) -> None:
+    for name in ("independence", "given copula", *list(CASES)[6:], "family, cvm"):
         test, null, *_ = CASES[name]
         sizes = {}
         for kind, columns in KINDS.items():
@@ -79,10 +79,10 @@ def discrete_bootstraps() -> None:
     model = ParametricCopula()
     for kind, columns in (KINDS | {"flags": lambda U: 1.0 * (np.array([0.7, 0.5]) < U)}).items():
         rng = np.random.default_rng(0)
-        samples = [columns(NORMAL(200, rng)) for _ in range(400)]
+        samples = [columns(NORMAL(200, rng)) for _ in range(200)]
         truth = np.std([model.fit(X).params_["corr"][0, 1] for X in samples])
         for scheme in ("beta", "parametric", "direct", "multiplier", "bucher_dette"):
-            results = [inf.bootstrap(model, X, scheme, 15, rng) for X in samples[:30]]
+            results = [inf.bootstrap(model, X, scheme, 10, rng) for X in samples[:25]]
             errors = [result.standard_error["corr"][0, 1] for result in results]
             shifts = [(r.distribution["corr"] - r.statistic["corr"])[:, 0, 1] for r in results]
             ratio = np.sqrt(np.mean(np.square(errors))) / truth

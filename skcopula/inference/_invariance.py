@@ -8,7 +8,8 @@ import numpy as np
 
 from .._utils.typing import Array, Seed, Table
 from ..dependence._dominance import count_below_each
-from ._ranked import Ranked, rank_each
+from ..preprocessing._ties import FEW_LEVELS
+from ._ranked import HIDDEN_BY_TIES, Ranked, rank_each
 from ._resampling import Resampling
 from ._results import HypothesisTest
 
@@ -96,7 +97,9 @@ def exchangeability_test(
     Beare and Seo (2020). Randomization tests of copula symmetry.
     """
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
-    return _test(Ranked.read(X, "exchangeability_test"), _asymmetry, _permute_rows, resampling)
+    data = Ranked.read(X, "exchangeability_test")
+    _warn_of_unlike_ties(data, np.tile(np.unique(data.top), (data.d, 1)))
+    return _test(data, _asymmetry, _permute_rows, resampling)
 
 
 def _asymmetry(ranks: Array) -> Array:
@@ -142,9 +145,9 @@ def radial_symmetry_test(
     Genest and Neslehova (2014). On tests of radial symmetry for bivariate copulas.
     """
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
-    return _test(
-        Ranked.read(X, "radial_symmetry_test"), _radial_asymmetry, _reflect_rows, resampling
-    )
+    data = Ranked.read(X, "radial_symmetry_test")
+    _warn_of_unlike_ties(data, data.n - data.top)
+    return _test(data, _radial_asymmetry, _reflect_rows, resampling)
 
 
 def _radial_asymmetry(ranks: Array) -> Array:
@@ -155,6 +158,22 @@ def _radial_asymmetry(ranks: Array) -> Array:
 
 def _reflect_rows(ranks: Array, rng: np.random.Generator) -> Array:
     return np.where(rng.random(ranks.shape[1:]) < 0.5, ranks, ranks.shape[2] + 1 - ranks)
+
+
+def _warn_of_unlike_ties(data: Ranked, needed: Array) -> None:
+    """The data shows the copula only at the edges of ties: at each column's highest ranks.
+
+    `needed` holds, for each column, the ranks to which the symmetry carries such edges. Where one
+    lies deeper inside a tie than chance explains, the test compares the copula with a guess.
+    """
+    depths = []
+    for top, ranks in zip(data.top, needed, strict=True):
+        edges = np.union1d(top, 0)
+        after = np.maximum(np.searchsorted(edges, ranks), 1)
+        depths.append(np.minimum(edges[after] - ranks, ranks - edges[after - 1]).max())
+    is_deep = np.array(depths) > 2.5 * np.sqrt(data.n)
+    is_coarse = data.ties_matter & (data.tied_shares > FEW_LEVELS)
+    data.warn_of_ties(is_deep | is_coarse, HIDDEN_BY_TIES)
 
 
 def _test(data: Ranked, statistic: Statistic, shuffle: Shuffle, how: Resampling) -> HypothesisTest:

@@ -16,6 +16,10 @@ from ..families import Copula
 
 MIN_ROWS = 5
 
+HIDDEN_BY_TIES = (
+    "They hide the copula, so this test's p-value cannot be trusted. Use `gof_test` with a family "
+    "that has the property."
+)
 _ANY_TABLE = "`bootstrap` and an estimator's standard_errors() take such a column as it is."
 
 
@@ -80,12 +84,12 @@ class Ranked:
         """For each column, whether its ties are wide beside the sampling error of 1 / sqrt(n)."""
         return self.tied_shares * np.sqrt(self.n) > 0.25
 
-    def warn_of_ties(self, tied: Array, consequence: str, stacklevel: int = 4) -> None:
+    def warn_of_ties(self, tied: Array, consequence: str) -> None:
         """Name the columns that `tied` marks, if any."""
         if tied.any():
             labels = labels_of([self.names[j] for j in np.flatnonzero(tied)])
             message = f"X has heavy ties in {', '.join(labels)}. {consequence}"
-            warnings.warn(message, DataWarning, stacklevel=stacklevel)
+            warnings.warn(message, DataWarning, stacklevel=4)
 
     def untied(self, count: int, rng: np.random.Generator) -> Array:
         """(d, count, n) ranks, with ties broken at random."""

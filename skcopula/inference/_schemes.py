@@ -85,7 +85,7 @@ class Resampler:
         rows = rng.integers(n, size=(count, n))
         samples = self.columns[:, rows]
         # The empirical beta copula picks a row, and turns a rank r of m into Beta(r, m + 1 - r).
-        for j in np.flatnonzero(self.smooth):
+        for j in np.flatnonzero(self.smooth).tolist():
             ordered = self._ordered[j]
             for values in samples[j]:
                 seen = ~np.isnan(values)

@@ -137,7 +137,8 @@ class MarginChoice:
                 # A law that the user named stands, unless it was plainly meant for other columns.
                 return fit_levels(x, weights)
         if given is not None:
-            return _inflated(self._as_given(*given, _without(atoms, x, None)[0]), atoms, x, weights)
+            frozen = self._as_given(law, given[1], _without(atoms, x, None)[0])
+            return _inflated(frozen, atoms, x, weights)
         atoms = np.union1d(atoms, _on_the_ends(law, x))
         rest = _without(atoms, x, weights)
         if rest[0].size == 0:
@@ -154,7 +155,7 @@ class MarginChoice:
                 f"{x[x != np.rint(x)][0]:g}. Give each column its own margin, in a list or a dict."
             )
         if given is not None:
-            return self._as_given(*given, x)
+            return self._as_given(law, given[1], x)
         data = Observed.distinct(x, weights)
         margin = fit_counts(law, data, self.label)
         self._warn_if_far(margin, data)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import fft
+from scipy.optimize import brentq
 
 from .._utils.typing import Array
 from .._utils.weights import are_counts
@@ -9,6 +10,7 @@ from ._discrete import DiscreteMargin, fit_levels
 
 _MOST_CELLS = 10_000
 _FEWEST_VALUES = 6  # any fewer may well be codes, between which nothing lies
+_MOST_TILT = 20  # in the log of the ratio between the first and the last cell
 _SHARED_ROWS = np.array([1, 4, 16])[:, None]
 
 
@@ -70,9 +72,20 @@ def fit_lattice(x: Array, weights: Array | None) -> DiscreteMargin:
     if (held_out[0] > 0).all() and counts @ np.log(shares @ held_out / held_out[0]) < 1:
         return raw
     # A tenth of a row is spread evenly, so that no cell is impossible.
-    masses = shares @ smoothed + 0.1 / len(cells)
-    masses /= masses.sum()
+    masses = _with_mean(shares @ smoothed + 0.1 / len(cells), index @ counts / total)
     return DiscreteMargin(cells, masses, min(0.5 / total, masses[0] / 2, masses[-1] / 2))
+
+
+def _with_mean(masses: Array, mean: float) -> Array:
+    """Tilt exponentially to this mean cell. Smoothing alone inflates the mean of a skewed count."""
+    offsets = (np.arange(len(masses)) - mean) / len(masses)
+
+    def moment(rate: float) -> float:
+        return (masses * np.exp(rate * offsets)) @ offsets
+
+    if moment(-_MOST_TILT) < 0 < moment(_MOST_TILT):
+        masses = masses * np.exp(brentq(moment, -_MOST_TILT, _MOST_TILT) * offsets)
+    return masses / masses.sum()
 
 
 def _components(size: int, index: Array, counts: Array, one_row: Array) -> tuple[Array, Array]:

@@ -266,9 +266,10 @@ class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoresMargins)
             return [read_bounds(by_position.get(j)) for j in range(d)]
         if isinstance(bounds, str) or not np.iterable(bounds) or not any(map(np.iterable, bounds)):
             return [read_bounds(bounds)] * d
-        if len(bounds) != d:
-            raise ValueError(f"bounds has {len(bounds)} entries, but X has {d} columns.")
-        return [read_bounds(pair) for pair in bounds]
+        pairs = [read_bounds(pair) for pair in bounds]
+        if len(pairs) != d:
+            raise ValueError(f"bounds has {len(pairs)} entries, but X has {d} columns.")
+        return pairs
 
     def _laws(self, names: list[Any], categories: Categories) -> list[Any]:
         """From a list or a dict. A dict may leave out the columns that have levels."""

@@ -121,3 +121,11 @@ def test_integer_labels_stay_labels():
         return np.append(list(resampled.distribution.values()), tested.null_distribution)
 
     assert_allclose(results(2, 0, 1), results("a", "b", "c"))
+
+
+@pytest.mark.parametrize("test", [inf.exchangeability_test, inf.radial_symmetry_test])
+def test_a_symmetry_that_ties_hide_warns(test):
+    U = f.Gaussian(0.7).rvs(2000, random_state=0)
+    for zeros in (0.3, 0.7):
+        with pytest.warns(DataWarning, match=r"ties in column 1\. They hide the copula"):
+            test(np.maximum(U - [0, zeros], 0), n_resamples=2)

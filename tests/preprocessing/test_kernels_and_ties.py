@@ -95,6 +95,7 @@ def test_smoothed_frequencies_predict_nearly_as_well_as_the_truth(truth, n, step
     exact = np.log(truth.cdf(new + step / 2) - truth.cdf(new - step / 2))
     assert margin.logpdf(new).mean() > exact.mean() - 0.08
     assert np.isin(new, margin.values).all()
+    assert margin.values @ margin.masses == pytest.approx(x.mean())
     assert_array_equal(margin.values[[0, -1]], [x.min(), x.max()])
     assert_allclose(np.diff(margin.values), step)
 
