@@ -7,7 +7,6 @@ import itertools
 import sys
 import tempfile
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
@@ -17,7 +16,8 @@ from skcopula.copula import ParametricCopula
 from skcopula.datasets import load_market_returns
 from skcopula.families import Empirical
 from skcopula.preprocessing import MarginalTransformer
-from skcopula.timeseries import GARCHFilter
+from skcopula.risk import scenarios, value_at_risk
+from skcopula.timeseries import GARCHFilter, forecast_score
 
 picture = sys.argv[1] if len(sys.argv) > 1 else "daily_returns.png"
 
@@ -28,6 +28,7 @@ first, last = returns.index[[0, -1]]
 print(f"{len(returns)} daily returns of {', '.join(names)}, {first:%Y-%m-%d} to {last:%Y-%m-%d}")
 
 # The filter and the margins are learned on the days before each fold, so nothing leaks.
+# `forecast_score` is the joint log density of each next day, so it judges the filter too.
 steps = [
     ("garch", GARCHFilter("gjr", "t")),
     ("margins", MarginalTransformer()),
@@ -36,14 +37,17 @@ steps = [
 grid = [
     {"copula__family": ["independence", "gaussian", "t"], "copula__rotation": [0]},
     {"copula__family": ["clayton", "gumbel", "frank", "joe"], "copula__rotation": [0, 180]},
+    {"garch": ["passthrough", GARCHFilter()], "copula__family": ["t"], "copula__rotation": [0]},
 ]
 with tempfile.TemporaryDirectory() as cache:  # the filter is then fitted once for each fold
     pipeline = Pipeline(steps, memory=cache).set_output(transform="pandas")
-    search = GridSearchCV(pipeline, grid, cv=TimeSeriesSplit(3)).fit(returns)
+    search = GridSearchCV(pipeline, grid, scoring=forecast_score, cv=TimeSeriesSplit(3))
+    search.fit(returns)
 
 results = pd.DataFrame(search.cv_results_).sort_values("rank_test_score")
-results = results[["param_copula__family", "param_copula__rotation", "mean_test_score"]]
-results.columns = ["family", "rotation", "score"]
+results["filter"] = [str(params.get("garch", pipeline["garch"])) for params in results["params"]]
+results = results[["filter", "param_copula__family", "param_copula__rotation", "mean_test_score"]]
+results.columns = ["filter", "family", "rotation", "score"]
 print("\nHeld-out log density per day (higher is better)")
 print(results.round(3).to_string(index=False))
 
@@ -65,10 +69,12 @@ tails = {
 print("\nTail dependence: the chance that one has an extreme day, given that the other does")
 print(pd.DataFrame(tails, index=[f"{names[i]}, {names[j]}" for i, j in pairs]).round(2).to_string())
 
-simulated = margins.inverse_transform(copula.sample(len(returns), random_state=0))
-tomorrow = garch.simulate(simulated[:, None])[:, 0].mean(axis=1)
-print(f"\nThe next day's 99% VaR of an equal portfolio: {-np.quantile(tomorrow, 0.01):.1f}%")
+paths = scenarios(search, horizon=10, random_state=0, qmc=True)
+weights = dict.fromkeys(names, 1 / 3)
+day, fortnight = (value_at_risk(rows, weights=weights) for rows in (paths[:, 0], paths))
+print(f"\nThe 99% VaR of an equal portfolio: {day:.1f}% over a day, and {fortnight:.1f}% over ten")
 
+simulated = margins.inverse_transform(copula.sample(len(returns), random_state=0))
 panels = {
     "Residuals": residuals.to_numpy(),
     f"Simulated from the {copula.family} copula": simulated,

@@ -85,17 +85,24 @@ def aligned(series: dict[str, Any], partial: bool = False) -> tuple[list[Any], A
         return list(series.values()), first
 
     names = " and ".join(labelled)
-    if not all(index.is_unique for index in labelled.values()):
-        raise ValueError(f"The labels of {names} differ, and repeat, so they cannot be matched.")
+    lengths = [len(index) for index in labelled.values()]
+    unique = all(index.is_unique for index in labelled.values())
     shared = first
     for index in others:
         shared = shared[shared.isin(index)]
-    lengths = [len(index) for index in labelled.values()]
-    if len(shared) == 0 or (len(shared) < max(lengths) and not partial):
-        raise ValueError(
-            f"{names} are matched by their labels, but share only {len(shared)} of "
-            f"{max(lengths)}. To pair them by position, pass arrays."
-        )
+    if not unique or len(shared) < max(lengths):
+        if len(set(lengths)) == 1 and all(index.dtype.kind in "iu" for index in labelled.values()):
+            # Row numbers are often left over from a selection, and mean nothing.
+            message = f"The row numbers of {names} differ. They are paired by position."
+            warnings.warn(message, DataWarning, stacklevel=4)
+            return list(series.values()), None
+        if not unique:
+            raise ValueError(f"The labels of {names} differ and repeat, so they cannot be matched.")
+        if len(shared) == 0 or not partial:
+            raise ValueError(
+                f"{names} are matched by their labels, but share only {len(shared)} of "
+                f"{max(lengths)}. To pair them by position, pass arrays."
+            )
     if len(shared) < min(lengths):
         warnings.warn(
             f"{names} have {lengths} rows, and only the {len(shared)} dates that they share are "

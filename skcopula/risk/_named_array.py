@@ -65,6 +65,11 @@ class Scenarios(np.ndarray):
     def copy(self, order: Any = "C") -> Any:
         return self._named(np.asarray(self).copy(order))
 
+    def sort(self, axis: Any = -1, *arguments: Any, **options: Any) -> None:
+        np.asarray(self).sort(axis, *arguments, **options)
+        if axis % self.ndim == self.ndim - 1:
+            self.names = None
+
     def __copy__(self) -> Any:
         return self.copy()
 

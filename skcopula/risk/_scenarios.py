@@ -84,7 +84,7 @@ def scenarios(
         X = chain.as_table(X)
         history = chain.read(X)
         chain.check_restart(dates_of(X))
-        chains = [each.restart().take(history) for each in chains]
+        chains = [each.restart().skip(history) for each in chains]
         names = names or asset_names(X)
 
     paths = _draw(chains, n, future, rng, qmc).transpose(1, 2, 0)

@@ -88,7 +88,7 @@ class WalkForward:
         if (dates := dates_of(X)) is not None:
             chain.check_restart(dates[:start])
             _check_out_of_sample(chain, dates[start])
-        chain = chain.restart().take(columns[:, :start])
+        chain = chain.restart().skip(columns[:, :start])
         warn_all(chain.take(columns[:, start:]).notes(), stacklevel=4)
 
         tasks = []
@@ -96,7 +96,7 @@ class WalkForward:
         for first in range(start, len(X), _TASK_ROWS):
             rows = columns[:, first : first + _TASK_ROWS]
             tasks.append((chain, names, first, rows, streams[first - start :][:_TASK_ROWS]))
-            chain = chain.take(rows)
+            chain = chain.skip(rows)
         return tasks
 
     def _refit_tasks(
@@ -124,7 +124,7 @@ class WalkForward:
             except ValueError as error:
                 raise ValueError(f"The refit before {when} failed. {error}") from error
         # A frozen step has not seen these rows, so all steps are run over them.
-        chain = chain.restart().take(chain.read(chain.as_table(past)))
+        chain = chain.restart().skip(chain.read(chain.as_table(past)))
         later = chain.as_table(later)
         rows = chain.read(later)
         warn_all([_reworded(note, f"In the refit before {when}") for note in notes])
@@ -143,7 +143,7 @@ class WalkForward:
             future[regressors, 0] = rows[regressors, t]
             drawn = chain.paths(self.n_scenarios, future, rng, False)[:, :, 0]
             results.append(self.measure(Day(first + t, asset_names, drawn, rows[assets, t])))
-            chain = chain.take(rows[:, t : t + 1])
+            chain = chain.skip(rows[:, t : t + 1])
         return results
 
 

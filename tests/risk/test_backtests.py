@@ -111,6 +111,9 @@ def test_other_pairs_of_series_go_by_their_labels():
     assert_allclose(hedge.fit(X[["sp500", "oil"]], second[::-1]).coef_, [0.7, 0])
     with pytest.raises(ValueError, match="share only 359 of 360"):
         risk.covar(first[1:], second)
+    numbered = first.reset_index(drop=True)
+    with pytest.warns(DataWarning, match="paired by position"):
+        risk.hedge_effectiveness(numbered, numbered.rename(lambda row: row + 1))
 
 
 def test_the_shortfall_backtest_has_its_size_and_power(rng):

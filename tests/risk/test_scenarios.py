@@ -132,7 +132,7 @@ def test_weights_are_matched_by_name():
             assert risk.value_at_risk(table, weights=named) == pytest.approx(expected)
     with pytest.raises(ValueError, match="must name each of the columns"):
         risk.expected_shortfall(draws, weights={"oil": 1})
-    for nameless in (np.asarray(draws), draws[:, ::-1]):
+    for nameless in (np.asarray(draws), draws[:, ::-1], np.sort(draws)):
         with pytest.warns(DataWarning, match="no names to match"):
             risk.value_at_risk(nameless, weights=weights)
     risk.value_at_risk(np.asarray(draws), weights=pd.Series([1, 2, 3]))

@@ -170,6 +170,13 @@ def test_egarch_is_stable_on_new_rows(stocks):
         assert model.loglik_ > stats.norm.logpdf(y[:150], y[:150].mean(), y[:150].std()).sum()
 
 
+@pytest.mark.parametrize("volatility", ["garch", "gjr", "egarch"])
+def test_a_falling_variance_is_not_carried_on_to_zero(volatility, rng):
+    y = rng.choice([-1, 1], (2000, 1)) * rng.uniform(0, 2, (2000, 1))
+    y[:250] *= np.geomspace(2, 1, 250)[:, None]
+    assert ts.GARCHFilter(volatility).fit(y[:250]).transform(y)[1000:].std() < 2
+
+
 def test_a_parameter_on_its_bound_has_no_interval():
     table = ts.GARCHFilter("gjr").fit(load_market_returns(["sp500"])).summary()
     assert table.loc["alpha", "estimate"] == 0

@@ -49,6 +49,8 @@ class GARCHLikelihood:
         self.backcast = max(np.average(head, weights=0.94 ** np.arange(len(head))), 1e-3)
         high = 1 + np.max(residuals**2)
         self.limits = np.array([1e6, 1e-8, high, 1e7 * high])
+        # A variance that outliers do not raise: 0.455 is the median of a normal square.
+        self.typical = float(np.clip(np.median(residuals**2) / 0.455, 1e-8, 1))
 
     def _prepare(self, x: Array) -> tuple[Recursion, tuple[Array, Array, Array]]:
         ar, (omega,), alpha, gamma, beta = (
@@ -109,8 +111,16 @@ class GARCHLikelihood:
         rules += [(unit[k], 0, k) for k in at["beta"]]
         persistence = unit[at["beta"]].sum(axis=0)
         last = at["beta"][-1] if len(at["beta"]) else at["alpha"][-1]
+        (omega,) = at["omega"]
+        news = unit[at["alpha"]].sum(axis=0)
+
+        # Without news, a beta near 1 draws a trend through a short sample, and carries it on to a
+        # variance of 0. So the level at which the filter settles must be near the sample's own.
         if self.exponential:
-            between(at["omega"][0], -10, 10)
+            # low (1 - beta) - 0.3 alpha <= omega <= 2 (1 - beta) + 0.3 alpha
+            low = np.log(self.typical) - 1
+            rules.append((unit[omega] + low * persistence + 0.3 * news, low, omega))
+            rules.append((-unit[omega] - 2 * persistence + 0.3 * news, -2, omega))
             alphas = unit[at["alpha"]].cumsum(axis=0)
             gammas = STABLE_SHARE * unit[at["gamma"]].cumsum(axis=0)
             for alpha, gamma, k in zip(alphas, gammas, at["gamma"], strict=True):
@@ -118,14 +128,18 @@ class GARCHLikelihood:
             if len(at["beta"]):
                 rules.append((-persistence, -0.9999, last))
         else:
+            # omega + alpha + gamma / 2 >= low (1 - beta)
+            low = self.typical / 3
+            news += unit[at["gamma"]].sum(axis=0) / 2
+            rules.append((unit[omega] + news + low * persistence, low, omega))
+
             # The variance is positive after news of either sign, and does not grow on average.
-            between(at["omega"][0], 1e-8, 10)
+            between(omega, 1e-8, 10)
             rules += [(unit[k], 0, k) for k in at["alpha"]]
             rules += [
                 (unit[j] + unit[k], 0, k) for j, k in zip(at["alpha"], at["gamma"], strict=False)
             ]
-            persistence += unit[at["alpha"]].sum(axis=0) + unit[at["gamma"]].sum(axis=0) / 2
-            rules.append((-persistence, -1, last))
+            rules.append((-persistence - news, -1, last))
         if "df" in at:
             between(at["df"][0], 1 / 500, 1 / FEWEST_DF)
         if "skew" in at:

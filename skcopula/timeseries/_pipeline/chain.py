@@ -149,6 +149,12 @@ class Chain:
         copula = None if self.copula is None else self.copula.take(flow)[0]
         return replace(self, stages=stages, copula=copula)
 
+    def skip(self, columns: Array) -> Self:
+        """As `take`, but with no `notes` on the rows, which saves time."""
+        if self.copula is not None and self.copula.estimator._varies:
+            return self.take(columns)
+        return replace(self, stages=self.stages.skip(Flow(columns)))
+
     def log_densities(self, columns: Array) -> Array:
         """Of each of the next rows, given all before it."""
         flow = self.stages.take(Flow.scored(columns))[1]

@@ -29,6 +29,12 @@ class FilterStage(Stage):
         model._check_values(flow.values, labels_of(fitted_names(model)))
         return self._take(flow)
 
+    def skip(self, flow: Flow) -> Self:
+        model = self.estimator
+        model._check_values(flow.values, labels_of(fitted_names(model)))
+        pairs = zip(self.cursors, model._data(flow.values), strict=True)
+        return type(self)(model, [cursor.advance(data)[1] for cursor, data in pairs], self.frozen)
+
     def foresee(self, future: Array) -> Array:
         return self._take(Flow(future))[1].values
 

@@ -58,6 +58,10 @@ class Stage(ABC):
     def sources(self, outputs: set[int] | None = None) -> set[int]:
         """The columns from which these outputs come; by default, all outputs."""
 
+    def skip(self, flow: Flow) -> Self:
+        """The stage after these rows, where nothing needs its output."""
+        return self.take(flow)[0]
+
     def foresee(self, future: Array) -> Array:
         """What the next stage knows of the coming rows."""
         return self.take(Flow(future))[1].values
@@ -92,6 +96,12 @@ class InSequence(Stage):
             after, flow = stage.take(flow)
             moved.append(after)
         return replace(self, stages=tuple(moved)), flow
+
+    def skip(self, flow: Flow) -> Self:
+        if not self.stages:
+            return self
+        before, flow = InSequence(self.stages[:-1]).take(flow)
+        return replace(self, stages=(*before.stages, self.stages[-1].skip(flow)))
 
     def foresee(self, future: Array) -> Array:
         for stage in self.stages:

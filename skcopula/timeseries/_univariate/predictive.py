@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
+from ..._cython import hermite
 from ..._numerics.points import TINY, Points, inside
 from ..._numerics.roots import solve_increasing
 from ..._utils.chunks import chunks
@@ -17,7 +17,7 @@ from .innovations import ErrorLaw
 
 _LAGUERRE = np.polynomial.laguerre.laggauss(24)
 _TABLE_FROM = 256  # probabilities, from which a table of one law's quantiles pays
-_TABLE_NODES = np.sinh(np.linspace(-4, 4, 161))  # in standard deviations: out to 27
+_TABLE_NODES = np.sinh(np.linspace(-4, 4, 129))  # in standard deviations: out to 27
 
 
 class Forecast(NamedTuple):
@@ -167,15 +167,14 @@ class Predictive(RowLaws):
         return super().quantile(points, tolerance)
 
     def quantiles(self, points: Points) -> Array:
-        """Of a single row, at many probabilities. A table is accurate to about 1e-6."""
+        """Of a single row, at many probabilities. A table is accurate to about 1e-5."""
         values = np.full(points.n, np.nan)
         if points.n >= _TABLE_FROM:
             y = self.mean + self.volatility * _TABLE_NODES
             logit, slope = self[np.zeros(len(y), dtype=int)]._logit(y)
             kept = np.abs(logit) < 30
-            if kept.sum() > 40:
-                table = CubicHermiteSpline(logit[kept], y[kept], 1 / slope[kept], extrapolate=False)
-                values = table(points.logit())
+            if kept.sum() > 32:
+                values = hermite.interpolate(logit[kept], y[kept], 1 / slope[kept], points.logit())
         left = np.flatnonzero(np.isnan(values))
         for part in chunks(len(left), len(self.weight), 2**19) if len(left) else ():
             rows = left[part]

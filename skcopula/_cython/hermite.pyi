@@ -1,0 +1,3 @@
+from .._utils.typing import Array
+
+def interpolate(nodes: Array, values: Array, slopes: Array, x: Array) -> Array: ...
