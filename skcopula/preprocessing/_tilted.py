@@ -30,7 +30,7 @@ class TiltedMargin(Margin):
 
     Examples
     --------
-    >>> from skcopula.preprocessing import UniformMargin
+    >>> from skcopula.preprocessing import TiltedMargin, UniformMargin
     >>> TiltedMargin(UniformMargin(), [0, 0.5, 1], [3, 1]).cdf([0.25, 0.5])
     array([0.375, 0.75 ])
     """

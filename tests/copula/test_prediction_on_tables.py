@@ -255,20 +255,35 @@ def test_noise_is_no_worse_than_the_class_shares(rng):
 
 
 @pytest.mark.parametrize(
-    ("copula", "margins"), [(None, "kde"), (c.VineCopula(c.ParametricCopula("frank")), "norm")]
+    "density", [None, c.CopulaDensity(c.VineCopula(c.ParametricCopula("frank")), "norm")]
 )
-def test_rare_classes_and_a_column_that_is_constant_in_one(copula, margins):
+def test_rare_classes_and_a_column_that_is_constant_in_one(density):
     X, y = mixed()
     X = X[["size", "town"]].copy()
     labels = np.where(y > 0, "up", "down").astype(object)
     labels[:3] = "lone", "pair", "pair"
     X["flag"] = (y > 0) & (np.arange(200) % 2 == 0)
-    model = c.CopulaClassifier(c.CopulaDensity(copula, margins)).fit(X, labels)
+    model = c.CopulaClassifier(density).fit(X, labels)
     assert model.score(X, labels) > 0.75
     assert (model.predict(X[X["flag"]][3:]) == "up").all()
-    assert np.isfinite(
-        [density.score_samples(X.to_numpy()[:9]) for density in model.densities_]
-    ).all()
+    assert np.isfinite([own.score_samples(X.to_numpy()[:9]) for own in model.densities_]).all()
+
+
+def test_one_class_and_two_rows():
+    X, _ = mixed(30)
+    assert_array_equal(c.CopulaClassifier().fit(X, ["a"] * 30).predict_proba(X), 1)
+    assert list(c.CopulaClassifier().fit([[0], [1]], ["a", "b"]).predict([[0], [1]])) == ["a", "b"]
+
+
+def test_a_fold_may_lack_what_the_users_copula_needs(rng):
+    X = rng.poisson(2, (60, 2)).astype(float)
+    y = np.arange(60) < 30
+    X[1:30, 1] = np.nan
+    model = c.CopulaClassifier(c.CopulaDensity())
+    assert np.isfinite(model.fit(X, y).predict_log_proba(X)).all()
+    X[0, 1] = np.nan
+    with pytest.raises(ValueError, match="In the class True, of 30 rows: No row has values"):
+        model.fit(X, y)
 
 
 def test_priors_multiply_the_odds():

@@ -35,7 +35,7 @@ class ColumnCells:
         size = len(self.scores)
         places = labels[self.seen] * size + self.cells
         counts = np.bincount(places, weights[self.seen], n_classes * size).reshape(-1, size)
-        shares = (counts.sum(axis=1) + 0.5) / (counts.sum() + 0.5 * n_classes)
+        shares = (counts.sum(axis=1) + 0.5) / (counts.sum() + 0.5 * max(n_classes, 2))
         chances = np.repeat(shares[:, None], size, axis=1)
         if self.is_smooth:
             chances = _smoothed(counts, self.scores, shares)

@@ -6,6 +6,7 @@ a log-likelihood from each. `blend` then weighs them on held-out rows.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,9 +66,12 @@ class ClassLearner:
             for j, margin in enumerate(sample.margins.margins_)
         ]
         self.notes: list[Warning] = []  # of the latest fit
+        self.forgiven: tuple[type[Exception], ...] = ()
 
-    def fit(self, weights: Array) -> ClassModels:
+    def fit(self, weights: Array, is_fold: bool = False) -> ClassModels:
+        """In a fold, a law or copula that cannot be fitted to a class is done without."""
         self.notes = []
+        self.forgiven = (ValueError,) if is_fold else ()
         d = len(self.cells)
         members = [(self.labels == k) & (weights > 0) for k in range(len(self.classes))]
         by_column = [self._margins(j, members, weights) for j in range(d)]
@@ -122,11 +126,11 @@ class ClassLearner:
             rows = rows & ~np.isnan(x)
             if len(np.unique(x[rows])) >= _FEWEST_VALUES:
                 own = MarginalTransformer([law], discrete=False)
-                with in_class(self.classes[k], rows.sum(), self.notes):
+                with suppress(*self.forgiven), in_class(self.classes[k], rows.sum(), self.notes):
                     own._learn(x[None, rows], [self.sample.names[j]], weights[rows])
-                # A mass and a density cannot be compared.
-                if type(own.margins_[0]) is type(pooled):
-                    margins[k] = own.margins_[0]
+                    # A mass and a density cannot be compared.
+                    if type(own.margins_[0]) is type(pooled):
+                        margins[k] = own.margins_[0]
         return margins
 
     def _shifts(self, members: list[Array], weights: Array) -> tuple[Array, Array]:
@@ -146,11 +150,12 @@ class ClassLearner:
         if weights.sum() < _FEWEST_ROWS:
             return None
         density = clone(self.density)
-        with in_class(self.classes[k], rows.sum(), self.notes) as notes:
+        with suppress(*self.forgiven), in_class(self.classes[k], rows.sum(), self.notes) as notes:
             found = density._fit_sample(self._class_sample(margins, boxes, rows, weights))
             # A column that hardly varies in a class can put a parameter on its bound, to no harm.
             notes += [note for note in found if not isinstance(note, BoundaryWarning)]
-        return density
+            return density
+        return None
 
     def _class_sample(
         self, margins: list[Margin], boxes: Boxes, rows: Array, weights: Array

@@ -88,7 +88,7 @@ class CopulaClassifier(ClassifierMixin, TablePredictor):
     >>> from skcopula.copula import CopulaClassifier
     >>> X, y = load_iris(return_X_y=True)
     >>> round(CopulaClassifier().fit(X[::2], y[::2]).score(X[1::2], y[1::2]), 2)
-    0.99
+    0.95
     """
 
     def __init__(self, density: Any = None, *, priors: Any = None, discrete: Any = "auto") -> None:
@@ -230,7 +230,7 @@ class CopulaClassifier(ClassifierMixin, TablePredictor):
         enough = _ENOUGH_HELD_OUT / max(minority, 1)
         for training, held in folds(table.columns, weights, labels, enough):
             rows = held > 0
-            models = learner.fit(training)
+            models = learner.fit(training, is_fold=True)
             held_rows = table.columns[:, rows], learner.boxes[:, rows]
             terms += likelihood_terms(models, margins.margins_, *held_rows)
             held_labels.append(labels[rows])

@@ -116,7 +116,7 @@ def fit_correlation(
     prior = np.eye(d) if prior is None else prior
     sites = np.zeros((n, d, 2))
     # More rows than these would ask for more digits than the sites have.
-    enough = tol * max(d * (d - 1) / 2, 1) / min(weights.sum(), 10_000)
+    enough = tol * max(d * (d - 1) / 2, 1) / np.clip(weights.sum(), 1, 10_000)
     corr = prior
     starts: list[Array] = []
     ends: list[Array] = []
@@ -125,7 +125,8 @@ def fit_correlation(
         # E step. The sites carry over from the last one, so a single sweep keeps up with them.
         precision = _inverse(corr)
         adaptive = max(d * np.exp(-np.log(np.diag(precision)).mean()), 1)
-        products = (adaptive if prior_rows is None else prior_rows) * prior
+        # However many rows the weights stand for, twin columns must leave the matrix invertible.
+        products = max(prior_rows or adaptive, 1e-7 * weights.sum()) * prior
         for part in boxes.parts():
             some = boxes[part]
             means, _, covariance = propagate(
