@@ -28,7 +28,7 @@ from .._utils.validation import (
     share_features,
 )
 from .._utils.warning_capture import warn_all
-from ..families import Copula, Independence
+from ..families import Copula
 from ..families._boxes.pairs import conditional_cdf, conditional_quantile
 from ..preprocessing import MarginalTransformer
 from ..preprocessing._scipy_pickles import StoresMargins
@@ -282,8 +282,6 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
 
     def _log_densities(self, points: Any) -> Array:
         copula = self.copula_
-        if isinstance(copula, Independence):
-            return np.zeros(points.n)
         return copula._apply(
             copula._log_boxes if isinstance(points, Boxes) else copula._logpdf, points
         )

@@ -15,6 +15,7 @@ from .._utils.validation import check_choice, fitted_names
 from .._utils.weights import error_of_mean, weights_at
 from ..families import Rotated
 from ..preprocessing import EmpiricalMargin, ParametricMargin
+from ..preprocessing._coordinates import MarginCoordinates
 from ._base import CopulaEstimator
 from ._estimation.joint import JointLikelihood, estimated_margins
 from ._estimation.likelihood import CopulaFit, trouble
@@ -191,9 +192,11 @@ class CopulaDensity(Delegating, LikelihoodMixin):
                 x = self._columns[j]
                 own = ~np.isnan(x) & ~np.isin(x, getattr(self.margins_.margins_[j], "atoms", []))
                 weights = weights_at(self._weights, own)
-                by_margin[j] = error_of_mean(margin._influence(x[own], weights), weights)
+                effects = MarginCoordinates(margin).influence(x[own], weights)
+                by_margin[j] = error_of_mean(effects, weights)
         for key, (j, margin, name) in self._margin_parameters().items():
-            errors = dict(zip(margin.estimated, by_margin.get(j, 0) * margin._units, strict=True))
+            units = MarginCoordinates(margin).units
+            errors = dict(zip(margin.estimated, by_margin.get(j, 0) * units, strict=True))
             result[key] = float(errors.get(name, 0))
         warn_if_undefined(result)
         return result

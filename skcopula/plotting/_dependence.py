@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.ndimage import gaussian_filter
 from scipy.special import ndtr, ndtri
 
+from .._numerics.points import Points
 from .._utils.typing import Array, Seed, Table
 from .._utils.validation import check_choice, column_positions
 from ..copula._base import CopulaEstimator
@@ -31,6 +32,8 @@ def _read_pair(model: Any, X: Table, columns: Any) -> tuple[Copula, Array | None
     copula, U, at, names = _read(model, X, columns)
     if len(at) != 2:
         raise ValueError(f"columns must list two columns; got {columns!r}.")
+    if U is not None:
+        U = U[~np.isnan(U).any(axis=1)]  # only a row with both values has a place in the square
     return copula if (copula.dim, at) == (2, [0, 1]) else copula._pair(*at), U, names
 
 
@@ -146,7 +149,11 @@ class PairsDisplay(Display):
         copula, U, at, names = _read(estimator, X, columns)
         if U is None or len(at) > 12:
             raise ValueError("A pair plot needs X, and at most 12 of its columns: see `columns`.")
-        draws = copula.rvs(len(U), random_state)[:, at]
+        draws = copula.rvs(len(U), random_state)
+        margins = unwrap(estimator, X, CopulaEstimator, "copula estimator")[0].margins_
+        if margins.discrete_.any():  # so that the draws are tied as the data is
+            draws = margins._to_points(margins._from_points(Points.of(draws.T))).u.T
+        draws = draws[:, at]
         return cls(_on_scale(U, scale), _on_scale(draws, scale), names).plot(ax, **style)
 
     def plot(self, ax: Any = None, **style: Any) -> Self:

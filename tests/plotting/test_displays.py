@@ -150,3 +150,14 @@ def test_bad_input():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_displays_take_tables_with_categories_and_gaps():
+    X = ROWS.assign(a=ROWS["a"].mask(ROWS.index < 20), b=np.where(ROWS["b"] > 0, "yes", "no"))
+    model = ParametricCopula().fit(X)
+    assert len(np.unique(p.PairsDisplay.from_estimator(model, X).simulated[:, 1])) == 2
+    gaps, complete = (
+        p.TailDependenceDisplay.from_estimator(model, rows, columns=["a", "c"])
+        for rows in (X, X[20:])
+    )
+    assert np.array_equal(gaps.observed, complete.observed)

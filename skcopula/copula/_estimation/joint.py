@@ -10,6 +10,7 @@ from ..._numerics.points import Points
 from ..._utils.typing import Array
 from ..._utils.weights import error_of_mean
 from ...preprocessing import Margin, ParametricMargin
+from ...preprocessing._coordinates import MarginCoordinates
 from .._sample import Sample
 from .model import Model
 from .sandwich import central_steps, corrected, influence, logit_slopes
@@ -47,7 +48,7 @@ class JointLikelihood:
         transformer.margins_ = list(transformer.margins_)
         points = self.sample.points
         for j, margin in self.margins.items():
-            transformer.margins_[j] = margin = margin._moved(offsets[j])
+            transformer.margins_[j] = margin = MarginCoordinates(margin).moved(offsets[j])
             points = points.replace(j, margin._cdf(self.sample.columns[j]).off_boundary())
         return replace(self.sample, points=points, margins=transformer)
 
@@ -73,9 +74,10 @@ class JointLikelihood:
         """In each margin coordinate, the derivatives of its log density and its logit(cdf)."""
         offsets = self.split(x)[1]
         columns = self.sample.columns
+        laws = {j: MarginCoordinates(margin) for j, margin in self.margins.items()}
         return (
-            np.vstack([m._scores(columns[j], offsets[j]) for j, m in self.margins.items()]),
-            np.vstack([m._logit_slopes(columns[j], offsets[j]) for j, m in self.margins.items()]),
+            np.vstack([law.scores(columns[j], offsets[j]) for j, law in laws.items()]),
+            np.vstack([law.logit_slopes(columns[j], offsets[j]) for j, law in laws.items()]),
         )
 
     def _through_copula(self, x: Array, points: Points) -> Array:

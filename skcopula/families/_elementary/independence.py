@@ -3,7 +3,9 @@
 import numpy as np
 
 from ..._fitting.parameter import Parameter
+from ..._numerics.boxes import Boxes
 from ..._numerics.points import Points
+from ..._utils.random import uniforms
 from ..._utils.typing import Array, Params
 from .._parametric import ParametricFamily
 
@@ -51,6 +53,12 @@ class Independence(ParametricFamily):
 
     def _reflected_cdf(self, points: Points, flip: Array) -> Array:
         return self._cdf(points)
+
+    def _log_boxes(self, boxes: Boxes) -> Array:
+        return np.zeros(boxes.n)
+
+    def _draw_within(self, boxes: Boxes, rng: np.random.Generator) -> Points:
+        return boxes.at(uniforms(self.dim, boxes.n, rng))
 
     def _rosenblatt(self, points: Points) -> Points:
         return points

@@ -77,9 +77,8 @@ class BoxVine:
     def _log_edges(self, chain: list[int], nodes: dict[Node, Boxes]) -> Array | float:
         total: Array | float = 0.0
         for k in chain:
-            if not isinstance(self.pairs[k][0], Independence):
-                inputs = Boxes.stack([nodes[node] for node in self.structure.edges[k].inputs])
-                total = total + self.pairs[k][0]._log_boxes(inputs)
+            inputs = Boxes.stack([nodes[node] for node in self.structure.edges[k].inputs])
+            total = total + self.pairs[k][0]._log_boxes(inputs)
         return total
 
     @quiet
