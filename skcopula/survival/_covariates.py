@@ -14,6 +14,9 @@ def dense(X: Table) -> Table:
     """Sparse tables, as a `ColumnTransformer` gives for factors, in their ordinary form."""
     if issparse(X):
         return X.toarray()
+    # Asking pandas whether all columns are sparse is slow, so first ask of one.
+    if hasattr(X, "iloc") and X.ndim == 2 and X.size and hasattr(X.iloc[:, 0].array, "sp_index"):
+        return X.sparse.to_dense() if hasattr(X, "sparse") else X
     return X
 
 

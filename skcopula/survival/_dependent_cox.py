@@ -35,7 +35,8 @@ class DependentCensoringCox(SurvivalRegression):
         estimates and standard errors.
     ties : {"efron", "breslow"}, default="efron"
         The rule for tied times. Censoring that is tied with an event comes after it. Efron's rule
-        takes d steps for d tied rows, or fewer where all ties would exceed 300,000 pairs.
+        takes d steps for d tied rows: at most 32 for censoring, and fewer for events too if all
+        the ties would otherwise exceed 300,000 pairs.
     ridge : float, default=0
         Subtracts ridge / 2 times the sum of the squared coefficients of the standardised columns
         from the log-likelihood. It gives finite estimates under separation, and allows collinear

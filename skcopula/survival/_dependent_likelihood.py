@@ -21,6 +21,7 @@ from ._targets import order_keys
 from ._terms import FIRST, SECOND, Kinds
 
 _MOST_ROWS = 300_000  # to which Efron's rule may copy tied rows
+_MOST_CENSORING_TURNS = 32  # the end of a study can tie most rows, and matters little
 # The shifts of the two levels whose terms give their first and second derivatives.
 _STENCIL = STEP * np.array([[1, -1, 0, 0, 1, -1], [0, 0, 1, -1, 1, -1]])
 
@@ -63,6 +64,7 @@ class DependentLikelihood:
         turns = np.ones_like(sizes)
         if efron:
             turns = np.rint(totals).astype(int) if are_counts(weights) else sizes
+            turns = np.where(event[leaders], turns, np.minimum(turns, _MOST_CENSORING_TURNS))
             while sizes @ turns > max(_MOST_ROWS, 2 * len(time)):
                 turns = np.minimum(turns, turns.max() * 3 // 4)
         of_step = np.repeat(np.arange(len(sizes)), turns)

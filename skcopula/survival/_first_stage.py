@@ -90,5 +90,5 @@ def step_influence(
         by_jump = (sets.at_risk(pulls) - sets.failing(pulls * unseen))[cox.step]
         return cox.residuals(by_jump / cox.exposure[:, None]) + own @ (by_coef.T @ factors)
 
-    shrinkage = np.nan_to_num(2 * ridge @ covariance.diagonal())
+    shrinkage = float(np.nan_to_num(2 * ridge @ covariance.diagonal())) if ridge.any() else 0
     return MarginInfluence(own, on_levels, len(coef) - shrinkage)

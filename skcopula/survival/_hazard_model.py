@@ -19,7 +19,7 @@ from ..exceptions import DataWarning
 from ._baselines import Baseline, MSplineBaseline, ProportionalHazards, WeibullBaseline
 from ._covariates import StratifiedTable, read_covariates
 from ._frailty import log_marginals
-from ._knots import event_midpoints, find_resolution, place_knots, read_knots
+from ._knots import event_midpoints, find_gaps, find_resolution, place_knots, read_knots
 from ._likelihood import CensoredLikelihood, Evaluation, add_entries
 from ._likelihood_model import LikelihoodModel
 from ._log_spline import LogSplineBaseline
@@ -153,10 +153,13 @@ class HazardModel(LikelihoodModel):
         self.penalty_: Array | None = None
         self.resolution_ = 0.0
         entry = entry_times(y)
+        exit_ = np.max([time for time, _ in endpoints(y).values()], axis=0)
         stratum = self._stratum(X)
-        self._origins = [entry.min()]
+        groups = [np.ones(len(y), dtype=bool)]
         if stratum is not None:
-            self._origins = [entry[stratum == k].min() for k in range(stratum.max() + 1)]
+            groups = [stratum == k for k in range(stratum.max() + 1)]
+        self._origins = [entry[rows].min() for rows in groups]
+        self._gaps = [find_gaps(entry[rows], exit_[rows]) for rows in groups]
         self._baseline_kind = "weibull"
         if self.baseline == "spline":
             self._place_splines(y, weights)
@@ -202,8 +205,8 @@ class HazardModel(LikelihoodModel):
         values = np.broadcast_to(self.penalty, count)
         return np.array([_PENALTY.check(value, type(self).__name__) for value in values])
 
-    def _baseline(self, origin: float, rounded: bool = False) -> Callable[[Array], Baseline]:
-        """What binds the baseline of a stratum, with this first entry, to times."""
+    def _baseline(self, stratum: int, rounded: bool = False) -> Callable[[Array], Baseline]:
+        """What binds the baseline of a stratum to times."""
         if self.knots_ is None:
             return WeibullBaseline
         if self._baseline_kind == "m_spline":
@@ -211,7 +214,8 @@ class HazardModel(LikelihoodModel):
         return partial(
             LogSplineBaseline,
             knots=self.knots_,
-            origin=origin,
+            origin=self._origins[stratum],
+            gaps=self._gaps[stratum],
             resolution=self.resolution_,
             rounded=rounded,
         )
@@ -220,7 +224,7 @@ class HazardModel(LikelihoodModel):
         return self._design(suffix, X - self.covariate_mean_)
 
     def _margin(self, suffix: str, X: Array, time: Array) -> ProportionalHazards:
-        baselines = [self._baseline(origin, rounded=True) for origin in self._origins]
+        baselines = [self._baseline(k, rounded=True) for k in range(len(self._origins))]
         margin = ProportionalHazards(
             suffix,
             self._centered(suffix, X),
@@ -333,7 +337,7 @@ class HazardModel(LikelihoodModel):
         if self._baseline_kind == "m_spline":
             return "Try penalty='auto', whose knots follow the events."
         other = "another family" if len(self._suffixes) == 2 else "strata"
-        return f"Try more knots or {other}, or look for a time at which nobody is at risk."
+        return f"Try more knots, or {other}."
 
     def _frailty_shifts(self, X: Array, y: Array, weights: Array) -> Array:
         """What each row's own cluster adds to its levels, (endpoints, rows).
@@ -380,10 +384,11 @@ class HazardModel(LikelihoodModel):
         for k in np.unique(stratum):
             rows = stratum == k
             own = times if len(times) == 1 else times[rows]
-            parts = self._baseline(self._origins[k])(own.ravel()).expand(values[k])
-            result[:, rows] = [part.value.reshape(own.shape) for part in parts]
-            if self._baseline_kind == "log_spline":
-                result[1, rows] += np.where(own < self._origins[k], -np.inf, 0)
+            baseline = self._baseline(k)(own.ravel())
+            level, log_hazard = (part.value for part in baseline.expand(values[k]))
+            if isinstance(baseline, LogSplineBaseline):
+                log_hazard[baseline.is_idle()] = -np.inf
+            result[:, rows] = level.reshape(own.shape), log_hazard.reshape(own.shape)
         return result + self._risk(suffix, X)[:, None]
 
     def _read_frailty(self, frailty: Any, n: int) -> tuple[Array, float]:
@@ -436,6 +441,7 @@ class HazardModel(LikelihoodModel):
             knots = state["knots_"]
             state["_baseline_kind"] = "weibull" if knots is None else "m_spline"
             state |= {"strata_": None, "_strata_columns": [], "_origins": [0.0]}
+            state["_gaps"] = [np.empty((0, 2))]
             state |= {"resolution_": 0.0, "eta_statistic_": None}
             scales = [value for name, value in state["params_"].items() if name.startswith("scale")]
             state["unique_times_"] = np.linspace(0, 2 * max(scales) if scales else knots[-1], 101)

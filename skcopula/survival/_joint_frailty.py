@@ -358,7 +358,8 @@ class JointFrailtyCopula(HazardModel):
             parts = [self._levels(suffix, X[rows], at) for suffix in self._suffixes]
             return np.array(parts) + shifts[:, None, rows]
 
-        breaks = np.unique([*self._origins, *(() if self.knots_ is None else self.knots_)])
+        knots = () if self.knots_ is None else self.knots_
+        breaks = np.unique([*self._origins, *np.vstack(self._gaps).flat, *knots])
         model = TwoHazards(levels, len(X), self.copula_, self.params_["alpha"], eta, breaks)
         return integral(model, times)[copies.ravel()]
 

@@ -58,9 +58,14 @@ def place_knots(
     if times[first] > 2 * ends[0]:
         positions.append(first)
     chosen = times[_spaced(sorted(positions), apart)]
-    # A knot next to an end would let the hazard spike at an event there.
-    margin = 1e-3 * (ends[1] - ends[0])
-    knots = np.unique([*ends, *chosen[chosen < ends[1] - margin]])
+    knots = np.unique([*ends, *chosen])
+    # A knot next to the end would let the hazard spike at an event there.
+    if len(knots) > 2 and knots[-1] - knots[-2] < 0.01 * (knots[-2] - knots[-3]):
+        knots = np.delete(knots, -2)
+    # Events that start only after a long wait, as births do, need room for the hazard to rise.
+    lead = 2 * times[0] - times[quantiles(2)[0]]
+    if (ends[0] + times[0]) / 2 < lead < times[0]:
+        knots = np.unique([*knots, lead])
     return _split_long_stretches(knots, times, entry, exit_, weights)
 
 
@@ -81,12 +86,21 @@ def _split_long_stretches(
     for _ in range(3):
         exposure = np.diff([weights @ np.clip(knot, entry, exit_) for knot in knots])
         share = np.where(np.diff(knots) > shortest, exposure / exposure.sum(), 0)
+        share[knots[:-1] < times[0]] = 0  # before the first event there is nothing to follow
         share[0] = 0  # it may start at 0, where log time has no middle
         at = share.argmax()
         if share[at] <= 0.25:
             break
         knots = np.insert(knots, at + 1, np.sqrt(knots[at]) * np.sqrt(knots[at + 1]))
     return knots
+
+
+def find_gaps(entry: Array, exit_: Array) -> Array:
+    """The (gaps, 2) stretches after the first entry in which nobody is at risk."""
+    order = np.argsort(entry)
+    covered = np.maximum.accumulate(exit_[order])[:-1]
+    following = entry[order][1:]
+    return np.column_stack([covered, following])[following > covered]
 
 
 def find_resolution(y: Array, weights: Array) -> float:

@@ -8,6 +8,7 @@ nothing by trading the baseline's size against the frailties.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -21,9 +22,9 @@ from ._margin import Expansion, real
 
 _PANELS = 6  # between two knots. Four Gauss points then integrate each to about 1e-9.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-# The weight of the squared rise of the spline from end to end. Any few events outweigh it, but it
-# keeps the slope finite where there are none, or a single one at the last time.
-_TETHER = 1e-5
+# The weight of the squared rise between the two middle coefficients. Any few events outweigh it,
+# but it keeps the slope finite where there are none, or a single one at the last time.
+_TETHER = 1e-3
 
 
 @dataclass(frozen=True)
@@ -37,19 +38,28 @@ class _Segments:
 
 
 class LogSplineBaseline(Baseline):
-    """No hazard accrues before `origin`. Past the last knot it is the last interval's mean.
+    """No hazard accrues where nobody was at risk: before `origin`, and in the (k, 2) `gaps`.
+
+    Past the last knot, the hazard is its mean over the last interval.
 
     If the times are `rounded`, each is the middle of a step of length `resolution`, and the log
     hazard is its mean over the step. A spike at tied events then gains nothing.
     """
 
     def __init__(
-        self, time: Array, knots: Array, origin: float, resolution: float, rounded: bool
+        self,
+        time: Array,
+        knots: Array,
+        origin: float,
+        gaps: Array,
+        resolution: float,
+        rounded: bool,
     ) -> None:
         self.step = resolution if rounded else 0
         self.time = time
         self.knots = knots
         self.origin = origin
+        self.gaps = gaps
         self.width = len(knots) + 2
         # c keeps time 0 finite. Below it the data can show no detail.
         self.unit = max(knots[1] / 10, resolution)
@@ -57,8 +67,12 @@ class LogSplineBaseline(Baseline):
         # Greville's abscissae: coefficients on a line through these give that line.
         self.centers = (self.padded[1:-3] + self.padded[2:-2] + self.padded[3:-1]) / 3
 
-    def _scale(self, time: Array | float) -> Array:
+    def _scale(self, time: Array | float) -> Any:
         return np.log1p(time / self.unit)
+
+    def is_idle(self) -> Array:
+        """The times at which no hazard accrues. `expand` interpolates one, for scores' sake."""
+        return (self.time < self.origin) | (np.searchsorted(self.gaps.ravel(), self.time) % 2 == 1)
 
     def parameters(self, suffix: str) -> list[Parameter]:
         return [real("spline_coef" + suffix)]
@@ -78,14 +92,14 @@ class LogSplineBaseline(Baseline):
     def roughness(self, penalty: float) -> Array:
         bends = self.bends()
         rise = np.zeros(self.width)
-        rise[[0, -1]] = -1, 1
+        rise[self.width // 2 - 1 : self.width // 2 + 1] = -1, 1
         return penalty * bends.T @ bends + _TETHER * np.outer(rise, rise)
 
     @cached_property
     def _edges(self) -> Array:
         knots = self.padded[3:-3]
         inner = knots[:-1, None] + np.diff(knots)[:, None] * np.arange(_PANELS) / _PANELS
-        edges = np.append(inner, knots[-1])
+        edges = np.unique([*inner.flat, knots[-1], *self._scale(self.gaps).flat])
         start = self._scale(self.origin)
         return np.append(start, edges[edges > start])
 
@@ -106,6 +120,8 @@ class LogSplineBaseline(Baseline):
         first = design.indices[:: 4 * len(_NODES)].astype(np.intp)
         # An event at the origin has a finite hazard, and needs a finite level.
         weights = np.maximum(lengths, 1e-15)[:, None] * _WEIGHTS / 2
+        # A segment is in a gap if an odd number of their ends come before it.
+        weights[np.searchsorted(self._scale(self.gaps).ravel(), lower, "right") % 2 == 1] = 1e-300
         return _Segments(design.data.reshape(*nodes.shape, 4), first, design, weights)
 
     @cached_property
@@ -140,10 +156,8 @@ class LogSplineBaseline(Baseline):
         # Only new rows lie past the last knot, so the derivatives can leave this out.
         beyond = self.time > self.knots[-1]
         if beyond.any():
-            last = min(_PANELS, count)
-            rate = sums[count - last : count].sum() / (
-                self.knots[-1] - max(self.knots[-2], self.origin)
-            )
+            last = sums[:count][self._edges[:-1] >= self.padded[-5]].sum()
+            rate = last / (self.knots[-1] - max(self.knots[-2], self.origin))
             totals = totals + rate * np.maximum(self.time - self.knots[-1], 0)
             log_hazard[beyond] = np.log(rate)
 

@@ -68,6 +68,26 @@ def test_no_hazard_where_nobody_is_at_risk(channing):
     assert np.isfinite(fit.score([[2]], survival_target([700], [1], entry=[690])))
 
 
+def test_no_hazard_in_a_gap_between_two_cohorts(rng):
+    entry = np.repeat([0, 5], 300)
+    lives = rng.exponential(size=600)
+    y = survival_target(entry + np.minimum(lives, 1), lives < 1, entry=entry)
+    fit = SharedFrailty().fit(y)
+    first, second = (lives > 1).reshape(2, -1).mean(axis=1)
+    expected = [first, first, first * second]
+    assert_allclose(fit.predict_survival(None, [1, 5, 6])[0], expected, atol=0.02)
+    assert fit.predict_hazard(None, 3) == 0
+
+
+@pytest.mark.parametrize("wait", [30, 1000])
+def test_a_long_wait_before_the_first_event_changes_little(wait):
+    X, y = make_shared_frailty(300, random_state=0)
+    later = survival_target(y["time"] + wait, y["event"], y["cluster"])
+    first, second = (SharedFrailty().fit(X, target) for target in (y, later))
+    for name in ("coef", "eta"):
+        assert_allclose(second.params_[name], first.params_[name], atol=0.02)
+
+
 def test_the_frailties_of_the_gastric_trials(read_data):
     data = read_data("gastric_trials")
     y = semicompeting_target("timeS", "statusS", "timeT", "statusT", "trialID", data=data)

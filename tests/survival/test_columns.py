@@ -142,6 +142,8 @@ def test_folds_that_lack_a_level_of_a_sparse_factor():
     pipeline = make_pipeline(columns.set_params(sparse_threshold=1), s.SharedFrailty())
     scores = cross_val_score(pipeline, table, y, cv=3, error_score="raise")
     assert_allclose(scores, pipeline.fit(table, y).score(table, y), atol=0.35)
+    sparse = pd.get_dummies(site, drop_first=True, sparse=True, dtype=float)
+    assert np.isfinite(cross_val_score(s.SharedFrailty(), sparse, y, cv=3)).all()
     products = pd.get_dummies(site, drop_first=True).mul(table["a"], axis=0).assign(a=table["a"])
     assert np.isfinite(cross_val_score(s.SharedFrailty(), products, y, cv=3)).all()
 
