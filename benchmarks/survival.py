@@ -152,7 +152,8 @@ def compound_cox() -> None:
     screen = CompoundCovariate(0.05, copula=Clayton(2))
     seconds = cpu_time(partial(screen.fit, genes, y), 3) / genes.shape[1]
     print(f"screening: {seconds:.4f} s a gene")
-    call = "sapply(d[4:13], function(x) dependCox.reg(d$t.vec, d$d.vec, x, 2)[[1]])"
+    # On a column that is not centred, the peer can stop short of the maximum.
+    call = "sapply(d[4:13], function(x) dependCox.reg(d$t.vec, d$d.vec, x - mean(x), 2)[[1]])"
     if peer := r_cpu_time("compound.Cox", data, f"suppressWarnings({call})"):
         gap = np.abs(screen.coef_[0, :10] - peer[1:]).max()
         print(f"  {peer[0] / 10:.2f} s a gene ({peer[0] / 10 / seconds:.0f}x), within {gap:.4f}")

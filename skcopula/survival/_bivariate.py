@@ -16,6 +16,7 @@ from .._utils.weights import are_counts
 from ..families import Clayton, get_family
 from ._cross_ratio import count_orderable
 from ._curve_check import ObservedEndpoint
+from ._curves import thin_times
 from ._first_stage import (
     MarginInfluence,
     fit_steps,
@@ -344,7 +345,8 @@ class BivariateSurvivalCopula(LikelihoodModel):
             fit,
             layout=Layout(free, fit.params),
             covariance=(effects.T * multiples) @ effects,
-            degrees_of_freedom=sum(part.degrees_of_freedom for part in [*influences, fit]),
+            degrees_of_freedom=fit.degrees_of_freedom
+            + sum(i.degrees_of_freedom for i in influences),
             interior=np.append(np.ones(extra, dtype=bool), fit.interior),
             converged=all(stage.converged for stage in [*stages, fit]),
         )
@@ -362,3 +364,10 @@ class BivariateSurvivalCopula(LikelihoodModel):
         evaluation = Evaluation(likelihood, params)
         interior = np.array([ratio > 1])
         return SurvivalFit(layout, params, evaluation, covariance, 1, interior, 1, True)
+
+    def _migrate(self, state: dict[str, Any], stored: int) -> dict[str, Any]:
+        state = super()._migrate(state, stored)
+        if "params_" in state and "_steps" in state:
+            times = np.hstack([steps[0] for steps in state["_steps"].values()])
+            state["unique_times_"] = thin_times(times)
+        return state

@@ -46,7 +46,7 @@ class StratifiedTable:
         import pandas as pd
 
         X = dense(X)
-        self.table = X if hasattr(X, "columns") else np.array(X, dtype=object)
+        self.table: Any = X if hasattr(X, "columns") else np.array(X, dtype=object)
         if len(self.table.shape) != 2:
             raise ValueError("strata names columns of X, which must therefore be a table.")
         names = column_names(self.table, self.table.shape[1])

@@ -139,7 +139,7 @@ class CurvesMixin:
         self, X: Table, return_array: bool, options: dict[str, Any], cumulative: bool
     ) -> Array:
         rows = self._read_rows(X)
-        if np.ndim(options.get("frailty")):
+        if np.ndim(options.get("frailty", 1)):
             raise ValueError(
                 "Curves take one frailty for all rows. For more, use predict_survival."
             )

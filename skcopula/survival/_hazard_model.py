@@ -1,51 +1,31 @@
 """The base of the proportional hazards models with a gamma frailty."""
 
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
-from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.layout import read_fixed
-from .._fitting.parameter import Parameter
-from .._numerics.logspace import quiet
 from .._utils.chunks import chunks
-from .._utils.typing import Array, Params, Table
-from .._utils.validation import check_choice, check_count, fitted_names
-from ..exceptions import DataWarning
-from ._baselines import Baseline, MSplineBaseline, ProportionalHazards, WeibullBaseline
-from ._covariates import StratifiedTable, read_covariates
+from .._utils.typing import Array, Params
+from .._utils.validation import check_choice
+from ._baseline_model import BaselineModel
 from ._frailty import log_marginals
-from ._knots import event_midpoints, find_gaps, find_resolution, place_knots, read_knots
+from ._knots import event_midpoints
 from ._likelihood import CensoredLikelihood, Evaluation, add_entries
-from ._likelihood_model import LikelihoodModel
-from ._log_spline import LogSplineBaseline
 from ._queries import read_per_row
 from ._risk_sets import RiskSets, fit_cox
-from ._smoothing import FIRST_PENALTY, limit_penalty
+from ._smoothing import limit_penalty
 from ._stages import Stages, first_guess
-from ._targets import check_after_origin, endpoints, entry_times, field, first_few
+from ._targets import check_after_origin, endpoints, entry_times, field
 from ._terms import ALONE, FIRST, SECOND
 
-_PENALTY = Parameter("penalty", "[0, inf)")
-_MOST_STRATA = 100
 
-
-class HazardModel(LikelihoodModel):
-    """A subclass has one endpoint or two, and makes its predictions from `_log_history`.
-
-    Checked rows hold the number of their stratum in each of the columns that label it.
-    """
+class HazardModel(BaselineModel):
+    """A subclass has one endpoint or two, and makes its predictions from `_log_history`."""
 
     _extras = ("entry", "cluster")
-    baseline: str
-    penalty: Any
-    n_knots: int | None
-    knots: Any
-    strata: Any
     truncation: str
 
     def pvalues(self) -> Params:
@@ -58,186 +38,17 @@ class HazardModel(LikelihoodModel):
             )
         return result
 
-    pvalues.__doc__ = LikelihoodModel.pvalues.__doc__
+    pvalues.__doc__ = BaselineModel.pvalues.__doc__
 
     @property
     def _has_hazard_ratios(self) -> bool:
         return True
 
-    @property
-    def _has_free_baseline(self) -> bool:
-        return self._baseline_kind != "weibull"
-
-    # Strata
-
-    def _read_training_rows(self, X: Table, n: int) -> Array:
-        self.strata_: list[Any] | None = None
-        self._strata_columns: list[int] = []
-        if self.strata is not None and np.size(self.strata):
-            table = StratifiedTable(X, self.strata)
-            self._strata_columns = table.positions
-            self.strata_ = _sorted_labels(set(table.labels))
-            if len(self.strata_) > _MOST_STRATA:
-                raise ValueError(
-                    f"strata gives {len(self.strata_)} strata, and the limit is {_MOST_STRATA}. "
-                    "Merge them, or make them the clusters of y."
-                )
-            X = table.coded(self.strata_)[0]
-        return read_covariates(X, self, n, reset=True)
-
-    def _fit_rows(self, X: Array, y: Array, weights: Array) -> list[Warning]:
-        if self.strata_ is not None:  # a stratum may have had only rows of weight 0
-            present, codes = np.unique(X[:, self._strata_columns[0]], return_inverse=True)
-            self.strata_ = [self.strata_[int(k)] for k in present]
-            X[:, self._strata_columns] = codes[:, None]
-            self._largest_stratum = int(np.bincount(codes, weights).argmax())
-        return super()._fit_rows(X, y, weights)
-
-    def _read_rows(self, X: Table, n: int | None = None) -> Array:
-        check_is_fitted(self)
-        if self.strata_ is None or X is None:
-            return read_covariates(X, self, n)
-        table = StratifiedTable(X, self._strata_columns)
-        X, codes = table.coded(self.strata_)
-        rows = read_covariates(X, self, n)
-        if (codes < 0).any():
-            new = _sorted_labels({table.labels[row] for row in np.flatnonzero(codes < 0)})
-            warnings.warn(
-                f"X has strata that the training rows lacked: {first_few(new)}. They get the "
-                f"baseline of the largest stratum, {self.strata_[self._largest_stratum]!r}.",
-                DataWarning,
-                stacklevel=3,
-            )
-            rows[np.ix_(codes < 0, self._strata_columns)] = self._largest_stratum
-        return rows
-
-    def _stratum(self, X: Array) -> Array | None:
-        return None if self.strata_ is None else X[:, self._strata_columns[0]].astype(int)
-
-    def _choose_columns(self, suffix: str) -> Array:
-        columns = super()._choose_columns(suffix)
-        labelling = np.isin(columns, self._strata_columns)
-        argument = self._columns_argument(suffix)
-        if labelling.any() and argument and self._settings[argument] is not None:
-            name = fitted_names(self)[columns[labelling][0]]
-            raise ValueError(f"Column {name!r} is in strata, so it cannot be in {argument} too.")
-        return columns[~labelling]
-
-    def _labels(self, name: str) -> list[Any]:
-        if self.strata_ is None or name.startswith("coef"):
-            return super()._labels(name)
-        width = len(self.params_[name]) // len(self.strata_)
-        if width == 1:
-            return self.strata_
-        return [f"{label}, {k}" for label in self.strata_ for k in range(width)]
-
-    def _eventless_strata(self, X: Array, y: Array) -> list[Warning]:
-        stratum = self._stratum(X)
-        notes: list[Warning] = []
-        for name, (_, event) in endpoints(y).items():
-            if self.strata_ is not None and stratum is not None:
-                empty = [label for k, label in enumerate(self.strata_) if k not in stratum[event]]
-                which = "" if name == "time" else f"{name} "
-                if empty:
-                    problem = f"There are no {which}events in the strata {first_few(empty)}"
-                    notes.append(DataWarning(f"{problem}, so their hazard is 0. Merge them."))
-        return notes
-
-    # The baselines
+    # The fit
 
     def _prepare(self, X: Array, y: Array, weights: Array) -> None:
-        check_choice("baseline", self.baseline, ("spline", "weibull"))
         check_choice("truncation", self.truncation, ("patient", "cluster"))
-        self.covariate_mean_ = weights @ X / weights.sum()
-        self.knots_: Array | None = None
-        self.penalty_: Array | None = None
-        self.resolution_ = 0.0
-        entry = entry_times(y)
-        exit_ = np.max([time for time, _ in endpoints(y).values()], axis=0)
-        stratum = self._stratum(X)
-        groups = [np.ones(len(y), dtype=bool)]
-        if stratum is not None:
-            groups = [stratum == k for k in range(stratum.max() + 1)]
-        self._origins = [entry[rows].min() for rows in groups]
-        self._gaps = [find_gaps(entry[rows], exit_[rows]) for rows in groups]
-        self._baseline_kind = "weibull"
-        if self.baseline == "spline":
-            self._place_splines(y, weights)
-
-    def _place_splines(self, y: Array, weights: Array) -> None:
-        count = None if self.n_knots is None else check_count("n_knots", self.n_knots, 2)
-        if self.knots is not None and count is not None:
-            raise ValueError("Give either knots or n_knots, and not both.")
-        end = max(time.max() for time, _ in endpoints(y).values())
-        self.penalty_ = self._given_penalties()
-        if not isinstance(self.penalty, str) or self._holds_m_splines(count or 3):
-            self._baseline_kind = "m_spline"
-            if self.knots is None:
-                self.knots_ = np.linspace(0, end, count or 3)
-            else:
-                self.knots_ = read_knots(self.knots, 0, end)
-            return
-        self._baseline_kind = "log_spline"
-        self.penalty_ += FIRST_PENALTY
-        self.resolution_ = find_resolution(y, weights)
-        if self.knots is None:
-            self.knots_ = place_knots(y, weights, count, len(self._origins), self.resolution_)
-        else:
-            self.knots_ = read_knots(self.knots, min(self._origins), end)
-
-    def _holds_m_splines(self, n_knots: int) -> bool:
-        """Whether `fixed` gives the weights of M-splines on equally spaced knots."""
-        fixed = self.fixed if isinstance(self.fixed, Mapping) else {}
-        held = [np.asarray(v) for k, v in fixed.items() if str(k).startswith("spline_coef")]
-        if self.knots is not None or not held:
-            return False
-        return all(v.size in (1, n_knots + 2) and (v >= 0).all() for v in held)
-
-    def _given_penalties(self) -> Array:
-        count = len(self._suffixes)
-        if isinstance(self.penalty, str):
-            check_choice("penalty, unless it is a number,", self.penalty, ("auto", "lcv"))
-            return np.zeros(count)
-        if np.shape(self.penalty) not in ((), (count,)):
-            raise ValueError(
-                f"penalty must be one number, or one for each endpoint: {self.penalty}."
-            )
-        values = np.broadcast_to(self.penalty, count)
-        return np.array([_PENALTY.check(value, type(self).__name__) for value in values])
-
-    def _baseline(self, stratum: int, rounded: bool = False) -> Callable[[Array], Baseline]:
-        """What binds the baseline of a stratum to times."""
-        if self.knots_ is None:
-            return WeibullBaseline
-        if self._baseline_kind == "m_spline":
-            return partial(MSplineBaseline, knots=self.knots_)
-        return partial(
-            LogSplineBaseline,
-            knots=self.knots_,
-            origin=self._origins[stratum],
-            gaps=self._gaps[stratum],
-            resolution=self.resolution_,
-            rounded=rounded,
-        )
-
-    def _centered(self, suffix: str, X: Array) -> Array:
-        return self._design(suffix, X - self.covariate_mean_)
-
-    def _margin(self, suffix: str, X: Array, time: Array) -> ProportionalHazards:
-        baselines = [self._baseline(k, rounded=True) for k in range(len(self._origins))]
-        margin = ProportionalHazards(
-            suffix,
-            self._centered(suffix, X),
-            time,
-            self._ridge[suffix],
-            baselines,
-            self._stratum(X),
-        )
-        if self.penalty_ is not None:
-            margin.penalty = self.penalty_[self._suffixes.index(suffix)]
-        return margin
-
-    # The fit
+        super()._prepare(X, y, weights)
 
     def _likelihood(self, X: Array, y: Array, weights: Array) -> CensoredLikelihood:
         if self.knots_ is None:
@@ -369,28 +180,6 @@ class HazardModel(LikelihoodModel):
         """The power of the frailty in each hazard."""
         return np.array([1, self.params_.get("alpha", 1)])[: len(self._suffixes)]
 
-    def _risk(self, suffix: str, X: Array) -> Array:
-        return self._centered(suffix, X) @ self.params_[f"coef{suffix}"]
-
-    @quiet
-    def _levels(self, suffix: str, X: Array, times: Any) -> Array:
-        """The level and the log hazard at a frailty of 1, stacked, for (1 or n, m) times."""
-        times = np.atleast_2d(np.asarray(times, dtype=float))
-        result = np.empty((2, len(X), times.shape[1]))
-        stratum = self._stratum(X)
-        stratum = np.zeros(len(X), dtype=int) if stratum is None else stratum
-        names = [p.name for p in self._baseline(0)(np.empty(0)).parameters(suffix)]
-        values = np.hstack([np.reshape(self.params_[n], (len(self._origins), -1)) for n in names])
-        for k in np.unique(stratum):
-            rows = stratum == k
-            own = times if len(times) == 1 else times[rows]
-            baseline = self._baseline(k)(own.ravel())
-            level, log_hazard = (part.value for part in baseline.expand(values[k]))
-            if isinstance(baseline, LogSplineBaseline):
-                log_hazard[baseline.is_idle()] = -np.inf
-            result[:, rows] = level.reshape(own.shape), log_hazard.reshape(own.shape)
-        return result + self._risk(suffix, X)[:, None]
-
     def _read_frailty(self, frailty: Any, n: int) -> tuple[Array, float]:
         """The (endpoints, n, 1) shifts of the levels, and the variance left to integrate."""
         if frailty is None:
@@ -421,37 +210,9 @@ class HazardModel(LikelihoodModel):
             result[at] = logs.reshape(kind[at].shape) + to_time
         return result
 
-    def _check_follow_up(self, times: Array) -> None:
-        # The allowance is for the rounding of a time plus a horizon.
-        if self.knots_ is not None and times.max(initial=0) > self.knots_[-1] * (1 + 1e-12):
-            warnings.warn(
-                f"The time {times.max():g} is beyond the follow-up of the training data, which "
-                f"ended at {self.knots_[-1]:g}. From there the baseline hazard is held constant.",
-                DataWarning,
-                stacklevel=3,
-            )
-
-    def _check_hazard_times(self, times: Array) -> None:
-        if self.knots_ is None and (times == 0).any():
-            raise ValueError("A Weibull hazard is 0 or infinite at time 0: times must be positive.")
-
     def _migrate(self, state: dict[str, Any], stored: int) -> dict[str, Any]:
-        state = super()._migrate(state, stored)
         if "params_" in state:
-            knots = state["knots_"]
-            state["_baseline_kind"] = "weibull" if knots is None else "m_spline"
-            state |= {"strata_": None, "_strata_columns": [], "_origins": [0.0]}
-            state["_gaps"] = [np.empty((0, 2))]
-            state |= {"resolution_": 0.0, "eta_statistic_": None}
-            scales = [value for name, value in state["params_"].items() if name.startswith("scale")]
-            state["unique_times_"] = np.linspace(0, 2 * max(scales) if scales else knots[-1], 101)
+            state["eta_statistic_"] = None
             if len(self._suffixes) == 2:
                 state["separate_"] = None
-        return state
-
-
-def _sorted_labels(labels: set[Any]) -> list[Any]:
-    try:
-        return sorted(labels)
-    except TypeError:  # numbers and text together
-        return sorted(labels, key=repr)
+        return super()._migrate(state, stored)

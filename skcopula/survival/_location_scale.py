@@ -15,7 +15,7 @@ from .._utils.typing import Array, Params
 from ._margin import AT_ORIGIN, Expansion, MarginalRegression, log_times, positive, real
 
 
-class ErrorLaw(ABC):
+class RegressionErrors(ABC):
     """The standard law of a regression's errors. Only the t law uses `df`."""
 
     @abstractmethod
@@ -26,7 +26,7 @@ class ErrorLaw(ABC):
     def quantile(self, points: Points, df: Any) -> Array: ...
 
 
-class _ExtremeErrors(ErrorLaw):
+class _ExtremeErrors(RegressionErrors):
     def level_and_slope(self, z: Array, df: Any) -> list[Array]:
         return [z, np.zeros_like(z)]
 
@@ -34,7 +34,7 @@ class _ExtremeErrors(ErrorLaw):
         return np.log(-points.complement().log())
 
 
-class _LogisticErrors(ErrorLaw):
+class _LogisticErrors(RegressionErrors):
     def level_and_slope(self, z: Array, df: Any) -> list[Array]:
         level = log_softplus(z)
         return [level, -softplus(-z) - level]
@@ -43,7 +43,7 @@ class _LogisticErrors(ErrorLaw):
         return points.logit()
 
 
-class _NormalErrors(ErrorLaw):
+class _NormalErrors(RegressionErrors):
     def level_and_slope(self, z: Array, df: Any) -> list[Array]:
         return _from_symmetric(z, log_ndtr(-np.abs(z)), -(z * z + np.log(2 * np.pi)) / 2)
 
@@ -51,7 +51,7 @@ class _NormalErrors(ErrorLaw):
         return points.normal_scores()
 
 
-class _StudentErrors(ErrorLaw):
+class _StudentErrors(RegressionErrors):
     def level_and_slope(self, z: Array, df: Any) -> list[Array]:
         constant = np.log(poch(df / 2, 0.5) / np.sqrt(np.pi * df))
         log_density = constant - (df + 1) / 2 * np.log1p(z * z / df)
@@ -115,7 +115,7 @@ class LocationScale(MarginalRegression):
                 f"The {self.suffix[1:]} values are constant, or an exact function of X, so their "
                 "spread cannot be estimated."
             )
-        values = [y.mean() - center @ coef, coef, sigma]
+        values: list[Any] = [y.mean() - center @ coef, coef, sigma]
         if self.has_df:
             values.append(8.0)
         return self._named(*values)

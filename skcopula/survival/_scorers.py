@@ -123,10 +123,10 @@ def dynamic_brier_score(y: Array, failure: Any, time: float, horizons: Any) -> A
     exits = exits[present]
     causes = causes[present]
     failure = failure[present]
-    events = causes.any(axis=1)
+    events = np.asarray(causes.any(axis=1))
     # A time plus a horizon may miss a recorded time by its rounding.
     ends = np.array([_snap(end, exits) for end in ends])
-    if not present.any() or ends.max() > _last_known(exits, events):
+    if not present.any() or ends.max() > _last_known(exits, causes):
         raise ValueError(
             f"No row of y is followed from {start:g} to {ends.max():g}, so the error there is "
             "unknown. Choose an earlier time or shorter horizons."
@@ -154,10 +154,10 @@ def _follow_up(y: Array, start: float) -> tuple[Array, Array, Array]:
     return exits, np.transpose([event for _, event in scored]), present
 
 
-def _last_known(exits: Array, events: Array) -> float:
+def _last_known(exits: Array, causes: Array) -> float:
     """The last time by which it is known what became of those still followed."""
     last = exits.max(initial=0)
-    return np.inf if events[exits == last].all() else last
+    return np.inf if causes[exits == last].any(axis=1).all() else last
 
 
 def _snap(time: float, recorded: Array) -> float:
@@ -241,7 +241,7 @@ class BrierScorer(Immutable):
 
     def _within_follow_up(self, y: Array) -> Array:
         exits, causes, present = _follow_up(y, self.time)
-        last = _last_known(exits[present], causes[present].any(axis=1))
+        last = _last_known(exits[present], causes[present])
         end = self.time + self.horizons.max()
         if not present.any() or end <= last * (1 + 1e-12):
             return self.horizons

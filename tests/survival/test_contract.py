@@ -130,7 +130,10 @@ def test_the_other_estimators_are_stored():
 @pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")
 def test_cross_validation(case):
     scores = cross_validate(*case, cv=3, error_score="raise", return_train_score=True)
-    assert scores["test_score"].mean() == pytest.approx(scores["train_score"].mean(), abs=0.15)
+    expected = scores["train_score"].mean()
+    if isinstance(case[0], s.DependentCensoringCox):  # half the rows make each jump twice as high
+        expected += np.log(2)
+    assert scores["test_score"].mean() == pytest.approx(expected, abs=0.15)
 
 
 def test_the_units_of_covariates_do_not_matter(case):
