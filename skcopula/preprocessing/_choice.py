@@ -29,6 +29,7 @@ from ._ties import (
     frequencies,
     heaps,
     peaks,
+    sorted_tied_share,
     stand_out,
     tied_share,
 )
@@ -73,7 +74,11 @@ class MarginChoice:
     def _nonparametric(self, x: Array, weights: Array | None) -> Margin:
         if self.law == "uniform":
             check_unit_interval(x[None], [self.label], False, ON_THE_CUBE)
-        if not self._has_ties(x, weights):
+        if self.law == "empirical" and self.discrete is None and weights is None:
+            margin = EmpiricalMargin(x)  # the usual case, in which one sort serves twice
+            if sorted_tied_share(margin.values) <= HEAVY_TIES:
+                return margin
+        elif not self._has_ties(x, weights):
             if self.law == "kde":
                 return self._kernel(x, weights, _NO_ATOMS)
             return UniformMargin() if self.law == "uniform" else EmpiricalMargin(x, weights)

@@ -39,9 +39,14 @@ def tied_share(x: Array, weights: Array | None = None) -> float:
             return share
     if weights is not None:
         return _share(frequencies(x, weights)[1])
-    values = np.sort(x)
-    ends = np.flatnonzero(values[1:] != values[:-1])
-    return 0.0 if len(ends) == n - 1 else _share(np.diff(ends, prepend=-1, append=n - 1))
+    return sorted_tied_share(np.sort(x))
+
+
+def sorted_tied_share(values: Array) -> float:
+    differs = values[1:] != values[:-1]
+    if differs.all():
+        return 0.0
+    return _share(np.diff(np.flatnonzero(differs), prepend=-1, append=len(values) - 1))
 
 
 def few_atoms(values: Array, counts: Array) -> Array | None:
