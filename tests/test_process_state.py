@@ -95,7 +95,7 @@ def copied_state(kind):
         lambda rng: ParametricCopula(random_state=rng).fit_transform(U.round()),
         lambda rng: independence_test(U, n_resamples=20, random_state=rng).null_distribution,
         lambda rng: gof_test(f.Clayton(2), U, n_resamples=20, random_state=rng).null_distribution,
-        lambda rng: bootstrap(np.std, U, n_resamples=20, random_state=rng).standard_errors(),
+        lambda rng: bootstrap(np.std, U, n_resamples=20, random_state=rng).distribution,
     ],
 )
 def test_generators_in_the_same_state_agree(bits, draw):

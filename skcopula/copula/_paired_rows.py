@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -90,6 +91,18 @@ class PairedRows:
         if self._keeps:
             self._prepared[key] = found
         return found
+
+    def pooled(self, flip: Array) -> tuple[PairBoxes, Array] | None:
+        """The rows of all pairs as one table, for a copula that they share. None if too many."""
+        if not self._keeps:
+            return None
+        parts = []
+        weights = []
+        for pair in combinations(range(self.boxes.dim), 2):
+            boxes, own = _with_continuity_correction(self.rows(*pair))
+            parts.append(boxes.reflect(flip[list(pair)]))
+            weights.append(own)
+        return PairBoxes(Boxes.join(parts)), np.concatenate(weights)
 
 
 def _is_staircase(first: Array, second: Array) -> bool:

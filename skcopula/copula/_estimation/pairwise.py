@@ -80,6 +80,13 @@ class _Pair:
         hessian /= scale**2
         return gradient / scale + hessian @ (x - center), hessian
 
+    def maximize(self, x: Array, boxes: PairBoxes, weights: Array, max_iter: int) -> Peak:
+        def objective(x: Array) -> tuple[float, Callable[[], tuple[Array, Array]]]:
+            value = float(self.logs(x, boxes) @ weights)
+            return value, lambda: self.derivatives(x, value, boxes, weights)
+
+        return climb(objective, x, self.bounds, max_iter)
+
     def scores(self, x: Array, boxes: Boxes) -> Array:
         """(coordinates, n): the derivatives of each box's log-likelihood."""
         prepared = PairBoxes(boxes)
@@ -125,7 +132,9 @@ class PairwiseLikelihood:
         self._check_overlap(pairs)
         if all(pair.coordinates.size == 1 for pair in pairs) and len(pairs) == x.size:
             # No two pairs share a parameter, so each is a search of its own.
-            peaks = [self._alone(pair, x[pair.coordinates], max_iter) for pair in pairs]
+            peaks = [
+                pair.maximize(x[pair.coordinates], *self._rows(pair), max_iter) for pair in pairs
+            ]
             curvatures = np.empty(x.size)
             for pair, peak in zip(pairs, peaks, strict=True):
                 x[pair.coordinates] = peak.x
@@ -173,16 +182,13 @@ class PairwiseLikelihood:
         low, high = model.bounds.T
         return np.clip(model.locate(start), low + 1e-2, high - 1e-2)
 
-    def _alone(self, pair: _Pair, x: Array, max_iter: int) -> Peak:
-        boxes, weights = self._rows(pair)
-
-        def objective(x: Array) -> tuple[float, Callable[[], tuple[Array, Array]]]:
-            value = float(pair.logs(x, boxes) @ weights)
-            return value, lambda: pair.derivatives(x, value, boxes, weights)
-
-        return climb(objective, x, pair.bounds, max_iter)
-
     def _together(self, pairs: list[_Pair], x: Array, max_iter: int) -> Peak:
+        # Without a matrix or a vector, all pairs have the same copula, which is evaluated once.
+        if len(pairs) > 1 and not any(map(np.ndim, self.model.values(x).values())):
+            pooled = self.sample.paired.pooled(self.flip)
+            if pooled is not None:
+                return pairs[0].maximize(x, *pooled, max_iter)
+
         def value_of(pair: _Pair, x: Array) -> float:
             boxes, weights = self._rows(pair)
             return float(pair.logs(x[pair.coordinates], boxes) @ weights)
