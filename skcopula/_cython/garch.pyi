@@ -1,5 +1,3 @@
-from collections.abc import Sequence
-
 from .._utils.typing import Array
 
 class Recursion:
@@ -11,7 +9,7 @@ class Recursion:
         gamma: Array,
         beta: Array,
         exponential: bool,
-        limits: Sequence[float],
+        limits: Array,
     ) -> None: ...
     def start(self, value: float, variance: float) -> Array: ...
     def lagged(self, state: Array) -> Array: ...

@@ -36,7 +36,8 @@ cdef vectorized advance(const double* logs, double* weight, double* work, Axis* 
     for i in range(size):
         work[i] = exp(fmax(work[i] - top, -300))
     total = dot(weight, work, size)
-    out[0], total = top + log(total), 1 / total
+    out[0] = top + log(total)
+    total = 1 / total
     for i in range(size):
         w = weight[i] * work[i] * total
         work[i] = w if w > cutoff else 0
@@ -49,9 +50,12 @@ cdef vectorized advance(const double* logs, double* weight, double* work, Axis* 
             source = work + i * n + j
             w, w1, w2, w3 = source[0], source[1], source[2], source[3]
             if w + w1 + w2 + w3 > 0:
-                start, stop, source = n, 0, fast.matrix + j * n
+                start = n
+                stop = 0
+                source = fast.matrix + j * n
                 for k in range(j, j + 4):
-                    start, stop = min(start, fast.band[2 * k]), max(stop, fast.band[2 * k + 1])
+                    start = min(start, fast.band[2 * k])
+                    stop = max(stop, fast.band[2 * k + 1])
                 low, high = min(low, start), max(high, stop)
                 for k in range(start, stop):
                     target[k] += (w * source[k] + w1 * source[n + k]) + (
@@ -93,10 +97,12 @@ cdef inline Py_ssize_t lagrange(double position, Py_ssize_t size, double* weight
     position = fmax(0, fmin(size - 1, position))
     start = max(0, min(size - ORDER, <Py_ssize_t> position - ORDER // 2 + 1))
     for k in range(ORDER):
-        weights[k], product = product * scale[k], product * (position - start - k)
+        weights[k] = product * scale[k]
+        product = product * (position - start - k)
     product = 1
     for k in range(ORDER - 1, -1, -1):
-        weights[k], product = weights[k] * product, product * (position - start - k)
+        weights[k] = weights[k] * product
+        product = product * (position - start - k)
     return start
 
 
@@ -159,7 +165,8 @@ def interpolate(const double[:, :, ::1] table, const double[:, :, ::1] positions
     with nogil:
         for t in range(positions.shape[0]):
             for k in range(positions.shape[2]):
-                second, first = lagrange(positions[t, states - 1, k], table.shape[2], fast), 0
+                second = lagrange(positions[t, states - 1, k], table.shape[2], fast)
+                first = 0
                 slow[0] = 1
                 if states == 2:
                     first = lagrange(positions[t, 0, k], table.shape[1], slow)

@@ -21,7 +21,8 @@ cdef extern from "bell.h" nogil:
     double rough_log "sk_rough_log" (double) noexcept
 
 # The error law is tabulated at even steps of asinh(return / volatility).
-TABLE_REACH, TABLE_STEP = 12.0, 0.03
+TABLE_REACH = 12.0
+TABLE_STEP = 0.03
 cdef double REACH = TABLE_REACH, STEP = TABLE_STEP
 cdef double FLOOR = 1e-290  # of a weight, so that no observation is impossible
 
@@ -76,7 +77,9 @@ cdef inline void read_return(Grid* s, double y) noexcept nogil:
     s.observed = y == y
     for i in range(s.low, s.high):
         h = mu + (i - middle) * spacing
-        shock[i], share[i], density[i] = fmax(-1e100, fmin(1e100, y * exp(-h / 2))), 1, -h / 2
+        shock[i] = fmax(-1e100, fmin(1e100, y * exp(-h / 2)))
+        share[i] = 1
+        density[i] = -h / 2
     if not s.observed:
         for i in range(s.low, s.high):
             shock[i] = density[i] = 0
@@ -90,7 +93,8 @@ cdef inline void read_return(Grid* s, double y) noexcept nogil:
             shock[i] = (REACH + copysign(fmin(r, REACH - 0.1), shock[i])) / STEP
         for i in range(s.low, s.high):
             cell = <int> shock[i]
-            f, near = shock[i] - cell, s.table + 8 * (cell - 1)
+            f = shock[i] - cell
+            near = s.table + 8 * (cell - 1)
             w0, w1 = f * (f - 1) * (f - 2) * (-1.0 / 6), (f + 1) * (f - 1) * (f - 2) * 0.5
             w2, w3 = (f + 1) * f * (f - 2) * -0.5, (f + 1) * f * (f - 1) * (1.0 / 6)
             for k in range(8):
@@ -98,7 +102,8 @@ cdef inline void read_return(Grid* s, double y) noexcept nogil:
             density[i] += found[0]
             if s.n_shocks > 1:
                 for k in range(3):
-                    shock[k * s.size + i], share[k * s.size + i] = found[1 + k], found[4 + k]
+                    shock[k * s.size + i] = found[1 + k]
+                    share[k * s.size + i] = found[4 + k]
 
 
 cdef inline void update(Grid* s, double precision, double center, double* out) noexcept nogil:
@@ -177,7 +182,8 @@ cdef inline void shape_bells(Grid* s, bint alike) noexcept nogil:
     cdef double common = 1 / variances[low], bend = exp(-common)
     cdef double height = sqrt(common) * 0.3989422804014327  # 1 / sqrt(2 pi)
     for i in range(low, high):
-        steep, gap = common if alike else 1 / variances[i], starts[i] - centers[i]
+        steep = common if alike else 1 / variances[i]
+        gap = starts[i] - centers[i]
         values[i] = masses[i] * exp(-gap * gap * steep / 2)
         values[i] *= height if alike else sqrt(steep) * 0.3989422804014327
     for i in range(low, high):
@@ -214,7 +220,8 @@ cdef inline void send(Grid* s, double point, bint backward, int* window) noexcep
         stop = start + 4 * blocks
         if blocks < 1:
             continue
-        first, last = min(first, start), max(last, stop)
+        first = min(first, start)
+        last = max(last, stop)
         if not direct:
             memset(bell + start, 0, 32 * blocks)
         add_bell((target if direct else bell) + start, blocks, row(s, VALUE)[i],
@@ -293,9 +300,11 @@ cdef inline void transition(Grid* s, bint backward, int* window) noexcept nogil:
     cdef int a, i, k, shock, side, sides = s.stochastic_leverage
     window[0], window[1] = s.size, 0
     for side in range(-sides, sides + 1):
-        point, share = side * sqrt(3.0), (1.0 if side else 4.0) / 6 if sides else 1
+        point = side * sqrt(3.0)
+        share = (1.0 if side else 4.0) / 6 if sides else 1
         for i in range(s.low, s.high):
-            pull[i], rho[i] = 0, s.rho * s.observed
+            pull[i] = 0
+            rho[i] = s.rho * s.observed
         for a in range(s.states):
             for i in range(s.low, s.high):
                 pull[i] += s.feed[a] * (row(s, MEANS + a)[i] + point * s.tilt[a])
@@ -360,19 +369,30 @@ cdef class Filter:
         cdef double[:, ::1] work = np.zeros((MEANS + 2 * m, size))
         cdef double[::1] small = np.zeros(m * m + 2 * m + (m + 3) ** 2)
         self.arrays = states, noise, scales, table
-        self.work, self.covariance = work.base, small.base[: m * m]
-        self.s.size, self.s.spacing, self.s.states = size, spacing, m
-        self.s.mu, self.s.phi, self.s.sigma, self.s.rho = mu, phi, sigma, rho
-        self.s.stochastic_leverage, self.s.work = stochastic_leverage, &work[0, 0]
-        self.s.scales, self.s.n_scales = &scales[0, 0], scales.shape[1]
+        self.work = work.base
+        self.covariance = small.base[: m * m]
+        self.s.size = size
+        self.s.spacing = spacing
+        self.s.states = m
+        self.s.mu = mu
+        self.s.phi = phi
+        self.s.sigma = sigma
+        self.s.rho = rho
+        self.s.stochastic_leverage = stochastic_leverage
+        self.s.work = &work[0, 0]
+        self.s.scales = &scales[0, 0]
+        self.s.n_scales = scales.shape[1]
         self.s.table = &table[0, 0] if table.shape[0] else NULL
         self.s.n_shocks = 1
         if table.shape[0] and (rho != 0 or stochastic_leverage):
             self.s.n_shocks = 3 if table[0, 6] else 2
         if m:
-            self.s.feed, self.s.decay, self.s.loading = &states[0, 0], &states[1, 0], &states[2, 0]
+            self.s.feed = &states[0, 0]
+            self.s.decay = &states[1, 0]
+            self.s.loading = &states[2, 0]
             self.s.noise = &noise[0, 0]
-        self.s.covariance, self.s.tilt = &small[0], &small[m * m]
+        self.s.covariance = &small[0]
+        self.s.tilt = &small[m * m]
         self.s.moments = &small[m * m + 2 * m]
 
     @property
@@ -503,7 +523,8 @@ cdef class Filter:
         cdef bint draw = uniforms is not None
         with nogil:
             for t in range(last, -1, -1):
-                low, count = windows[t, 0], windows[t, 1] - windows[t, 0]
+                low = windows[t, 0]
+                count = windows[t, 1] - windows[t, 0]
                 at -= count
                 s.low, s.high = low, low + count
                 memcpy((here if t == last else row(s, WEIGHT)) + low, &weights[1, at], 8 * count)
@@ -519,6 +540,7 @@ cdef class Filter:
                     elif below <= uniforms[t] * total < below + here[low + i]:
                         smoothed[at + i] = 1
                     below += here[low + i]
-                    here[low + i], ratio[low + i] = 0, smoothed[at + i] / weights[0, at + i]
+                    here[low + i] = 0
+                    ratio[low + i] = smoothed[at + i] / weights[0, at + i]
             memset(ratio, 0, 8 * s.size)
         return result

@@ -14,7 +14,7 @@ COUNTED_ZEROS = 2  # of a run; a volatility model takes the later ones to be uno
 HALT = 5  # zeros in a row. Fewer come by chance, or with a long weekend
 
 
-def check_length(n: int, n_parameters: int, label: str = "X") -> None:
+def check_length(n: int | np.integer, n_parameters: int, label: str = "X") -> None:
     """`n` counts the observed rows."""
     if n < ROWS_PER_PARAMETER * n_parameters:
         raise ValueError(

@@ -84,7 +84,7 @@ class VaryingCopula(CopulaEstimator, LikelihoodMixin):
         """The first format had no state."""
         state = super()._migrate(state, stored)
         if "copula_" in state:
-            vars(self).update(state)
+            self.__dict__.update(state)
             state["_state"] = self._series.advance(self._history(None))[1]
         return state
 
@@ -123,7 +123,7 @@ class VaryingCopula(CopulaEstimator, LikelihoodMixin):
     def _adopt(self, twin: Self) -> None:
         """Take over the position that a continued copy has reached."""
         private = ("_origin", "_moves_on")
-        vars(self).update({name: v for name, v in vars(twin).items() if name not in private})
+        self.__dict__.update({name: v for name, v in vars(twin).items() if name not in private})
 
     def _log_densities(self, points: Points) -> Array:
         logs, state = self._series.advance(points)

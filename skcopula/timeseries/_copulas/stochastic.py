@@ -178,7 +178,7 @@ class StochasticCopula(LatentMixin, VaryingCopula):
             self._state_family.log_densities(sample.points), sample.points.n
         )
         static_notes = static._fit_sample(self._for_static_fit(sample))
-        n_pairs = np.count_nonzero(~np.isnan(sample.points.u).any(axis=0))
+        n_pairs = int(np.sum(~np.isnan(sample.points.u).any(axis=0)))
         problem = self._problem(likelihood, static.params_, n_pairs)
         rng = generator(0 if self.method == "ml" else self.random_state)
         fit, notes = self._estimate(problem, rng)
@@ -283,7 +283,7 @@ class StochasticCopula(LatentMixin, VaryingCopula):
 
     @property
     def _state_family(self) -> StateFamily:
-        return StateFamily.of(self._settings["family"], self._settings["rotation"])  # type: ignore[arg-type]
+        return StateFamily.of(self._settings["family"], self._settings["rotation"])
 
     def _process(self, origin: Array | None) -> StochasticSeries:
         return StochasticSeries(self._state_family, self.params_, origin)

@@ -94,7 +94,7 @@ class StochasticSeries(DependenceProcess):
             weights = laws.given("predicted")
             results[0, laws.rows] = np.einsum("ij,ij->i", weights, each.u)
             results[1, laws.rows] = np.einsum("ij,ij->i", weights, each.ubar)
-        gaps = np.isnan(points.u).any(axis=0)
+        gaps = np.isnan(points.u.sum(axis=0))
         return Points.where(gaps, points[1 - given], Points(*results).off_boundary())
 
     def invert(self, points: Points, given: int) -> Points:
@@ -103,7 +103,7 @@ class StochasticSeries(DependenceProcess):
         All rows move at once. Each depends only on those before it, so the rounds end.
         """
         free = 1 - given
-        gaps = np.isnan(points.u).any(axis=0)
+        gaps = np.isnan(points.u.sum(axis=0))
         unchanged = points[free]
         points = filled(points)
         target = points[free].logit()

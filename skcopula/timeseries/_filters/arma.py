@@ -156,7 +156,7 @@ class ARFilter(MeanFilter):
         check_choice("order", self.order, ("bic", "aic", "log_squared"))
         k = len(data)
         lags = _observed_lags(data[0])
-        n = np.count_nonzero(lags >= 0)
+        n = int(np.count_nonzero(lags >= 0))
         most = int(np.log(n) ** 2)
         if self.order == "log_squared":
             return most

@@ -4,7 +4,7 @@ Parameters lie in one vector: const, exog, ar, omega, alpha, gamma, beta, 1 / df
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,9 +103,9 @@ class GARCHLikelihood:
     def region(self) -> Region:
         at = self.at
         unit = np.eye(len(self.names))
-        rules: list[tuple[Array, float, int]] = []
+        rules: list[tuple[Array, float, Any]] = []
 
-        def between(k: int, low: float, high: float) -> None:
+        def between(k: Any, low: float, high: float) -> None:
             rules.extend([(unit[k], low, k), (-unit[k], -high, k)])
 
         rules += [(unit[k], 0, k) for k in at["beta"]]

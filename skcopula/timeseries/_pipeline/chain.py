@@ -172,14 +172,14 @@ class Chain:
         innovations = self.copula.draw(n, future.shape[1], rng, qmc)
         return self.stages.paths(innovations, future)[self.modelled]
 
-    def at_draws(self) -> list[Self]:
+    def at_draws(self) -> list["Chain"]:
         """The chain under each of some draws from its steps' posteriors, after the rows seen."""
         draws = {id(stage): each for stage in self._filters if (each := stage.at_draws())}
         copulas = None if self.copula is None else self.copula.at_draws()
         if not (draws or copulas):
             raise ValueError('posterior=True needs a step that was fitted by method="mcmc".')
 
-        def at(k: int) -> Self:
+        def at(k: int) -> "Chain":
             stages = self.stages.with_leaves(lambda s: draws[id(s)][k] if id(s) in draws else s)
             return replace(self, stages=stages, copula=copulas[k] if copulas else self.copula)
 

@@ -110,8 +110,10 @@ class FilterStage(Stage):
         each = self.estimator._data(self.columns)
         return [
             type(note)(f"In {label}: {note}")
-            for label, *series in zip(labels, self.before, each, self.residuals, strict=True)
-            for note in faults(*series)
+            for label, start, data, residuals in zip(
+                labels, self.before, each, self.residuals, strict=True
+            )
+            for note in faults(start, data, residuals)
         ]
 
     def commit(self) -> None:

@@ -77,7 +77,7 @@ class RowStage(Stage):
 
     def _call_on_known(self, method: str, columns: Array) -> Array:
         """Columns that are all NaN are unknown, and stay so."""
-        unknown = np.isnan(columns).all(axis=1)
+        unknown: Any = np.isnan(columns).all(axis=1)
         if not unknown.any():
             return self._call(method, columns)
         first, second = (

@@ -87,7 +87,7 @@ class InSequence(Stage):
     stages: tuple[Stage, ...]
 
     @property
-    def estimator(self) -> Any:  # type: ignore[override]
+    def estimator(self) -> Any:
         return self.stages[0].estimator if self.stages else None
 
     def take(self, flow: Flow) -> tuple[Self, Flow]:

@@ -150,7 +150,7 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
         """The first format had no states. Its fits lack the keys that switch on later rules."""
         if "_fits" not in state:
             return state
-        vars(self).update(state)
+        self.__dict__.update(state)
         self._fits = [self._migrate_fit(fit) for fit in self._fits]
         for fit, cursor, data in zip(
             self._fits, self._starts(), self._data(self._columns), strict=True

@@ -151,7 +151,7 @@ class Volatility(Process):
     def run(self, state: Any, data: Array) -> Iterator[Stretch]:
         kernel = self.kernel(state)
         rows, constant = self.rows(data, self.safe_depth)
-        unobserved = np.isnan(data).all(axis=0)
+        unobserved: Any = np.isnan(data).all(axis=0)
         done = 0
         while done < len(rows):
             capacity = min(_CAPACITY // 8, 256 * (len(rows) - done))
@@ -198,8 +198,11 @@ class Volatility(Process):
         kernel = self.kernel(state)
         for part in chunks(n_paths, nodes.shape[1], 2**16):
             count = part.stop - part.start
-            filters = tuple(np.tile(a, (count, 1)) for a in (window, nodes.T, covariance))
-            filters = filters[0], np.ascontiguousarray(filters[1].T), filters[2]
+            filters = (
+                np.tile(window, (count, 1)),
+                np.tile(nodes, count),
+                np.tile(covariance, (count, 1)),
+            )
             for t in range(1, horizon):
                 seen = np.where(gaps[part, t - 1], np.nan, result[part, t - 1])
                 filters = kernel.branch(*filters, self.rows(seen[None], depth)[0])
