@@ -161,16 +161,17 @@ def _is_hopeless(
     cost: float, epsilon: float, chains: dict[float, dict[float, Outcome]], lowest: float
 ) -> bool:
     """Whether the points already tried on this kernel rule this one out."""
-    # A tube that is narrow beside the errors hardly matters, so a slightly wider one speaks for it.
+    # Widening the tube by a gap adds about its square to the error at most. So a wider tube that
+    # trails by more than that speaks for this one.
     for wider, chain in chains.items():
-        if 0 < wider - epsilon < 0.1 * np.sqrt(lowest):
-            twin = chain.get(cost)
-            if twin is None:
-                if _overfits(cost, chain, lowest):
+        if wider >= epsilon:
+            allowed = lowest + (wider - epsilon) ** 2
+            if cost not in chain:
+                if _overfits(cost, chain, allowed):
                     return True
-            elif _least_error(twin) > _HOPELESS * lowest:
+            elif _least_error(chain[cost]) > _HOPELESS * allowed:
                 return True
-    return _overfits(cost, chains[epsilon], lowest)
+    return False
 
 
 def _least_error(trial: Outcome) -> float:
@@ -180,8 +181,14 @@ def _least_error(trial: Outcome) -> float:
 def _overfits(cost: float, chain: dict[float, Outcome], lowest: float) -> bool:
     """Whether the next lower cost fits noise, trails by far, and gains nothing on the one below."""
     below = [chain[known] for known in sorted(chain) if known < cost]
-    if len(below) < 2 or not np.isfinite(below[-1].estimate):
+    if not below or not np.isfinite(below[-1].estimate):
         return False
-    earlier, last = below[-2:]
+    last = below[-1]
+    # A fit that all but interpolates can gain little more from a higher cost.
+    if last.training_error < 0.05 * last.estimate and last.estimate > _HOPELESS**2 * lowest:
+        return True
+    if len(below) < 2:
+        return False
+    earlier = below[-2]
     fits_noise = last.training_error < 0.75 * last.estimate
     return fits_noise and last.estimate > max(_HOPELESS * lowest, 0.98 * earlier.estimate)
