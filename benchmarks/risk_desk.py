@@ -27,8 +27,8 @@ STOCKS = 100 * np.log(load_sp500_dataset()).diff().dropna()
 STOCHVOL = """
 priors <- specify_priors(mu = sv_normal(0, sqrt(10)), phi = sv_beta(20, 1.5),
     sigma2 = sv_inverse_gamma(2.5, 0.025), rho = sv_beta(1, 2))
-fit <- svsample(d$ret, draws = 20000, burnin = 1000, priorspec = priors, keeptime = "last",
-    quiet = TRUE)
+fit <- svsample(d$ret, draws = 30000, burnin = 1000, priorspec = priors, keeptime = "last",
+    quiet = TRUE, expert = list(correct_model_misspecification = TRUE))
 s <- as.matrix(predvola(predict(fit, steps = 10)))[, c(1, 10)]
 var <- apply(s, 2, function(v) uniroot(function(q) mean(pnorm(-q / v)) - 0.01, c(0, 99))$root)
 c(sqrt(colMeans(s^2)), var)
