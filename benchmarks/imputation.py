@@ -37,11 +37,11 @@ def as_numbers(table: RealTable) -> np.ndarray:
     return frame.loc[:, others >= 5].to_numpy(dtype=float)
 
 
-def timed(model: Any, X: np.ndarray, repeats: int = 1) -> tuple[float, np.ndarray]:
+def timed(model: Any, X: np.ndarray, repeats: int = 1, **types: Any) -> tuple[float, np.ndarray]:
     times = []
     for _ in range(repeats):
         start = time.process_time()
-        filled = model.fit_transform(X.copy())
+        filled = model.fit_transform(X.copy(), **types)
         times.append(time.process_time() - start)
     return min(times), filled
 
@@ -56,6 +56,20 @@ def errors(filled: np.ndarray, truth: np.ndarray, X: np.ndarray) -> tuple[float,
     return np.sqrt(squared[usable] / of_mean[usable]).mean(), (
         absolute[usable] / of_median[usable]
     ).mean()
+
+
+def peer(mode: str, X: np.ndarray) -> tuple[float, np.ndarray, str]:
+    """gcimpute can fail on a column that it takes to be truncated. It is then given the types."""
+    with warnings.catch_warnings(), redirect_stdout(None):
+        warnings.simplefilter("ignore")
+        try:
+            return *timed(GaussianCopula(training_mode=mode), X), ""
+        except ValueError:
+            shares = np.array([pd.Series(x).value_counts(normalize=True).max() for x in X.T])
+            ordinal = np.flatnonzero(shares >= 0.1).tolist()
+            continuous = np.flatnonzero(shares < 0.1).tolist()
+            model = GaussianCopula(training_mode=mode)
+            return *timed(model, X, ordinal=ordinal, continuous=continuous), "*"
 
 
 def compare(table: RealTable) -> str:
@@ -77,14 +91,9 @@ def compare(table: RealTable) -> str:
         f"| {mae:.3f} | {covered:.0%} |"
     )
     for mode in ("standard", "minibatch-offline"):
-        with warnings.catch_warnings(), redirect_stdout(None):
-            warnings.simplefilter("ignore")
-            try:
-                theirs, filled = timed(GaussianCopula(training_mode=mode), X)
-            except Exception as error:
-                line += f" {type(error).__name__} | | |"
-                continue
-        line += " {:.0f}x | {:.3f} | {:.3f} |".format(theirs / seconds, *errors(filled, truth, X))
+        theirs, filled, mark = peer(mode, X)
+        rmse, mae = errors(filled, truth, X)
+        line += f" {theirs / seconds:.0f}x{mark} | {rmse:.3f} | {mae:.3f} |"
     return line
 
 
