@@ -119,7 +119,7 @@ class CopulaClassifier(ClassifierMixin, TablePredictor):
         -------
         self
         """
-        vars(self).pop("densities_", None)
+        self.__dict__.pop("densities_", None)
         if not (self.density is None or isinstance(self.density, CopulaDensity)):
             raise ValueError(f"density must be a CopulaDensity; got {self.density!r}.")
         table = read_table(X, self)
@@ -223,7 +223,7 @@ class CopulaClassifier(ClassifierMixin, TablePredictor):
         )
 
         # Score held-out rows under the models of the other rows, and weigh the models by that.
-        terms = []
+        terms: list[Array] = []
         held_labels = []
         held_weights = []
         minority = sample.size * (1 - self._shares.max())
@@ -246,7 +246,7 @@ class CopulaClassifier(ClassifierMixin, TablePredictor):
             self._shares,
         )
         self.blend_ = dict(zip(names, coef.tolist(), strict=False)) | {"features": coef[-d:]}
-        self._models = tuple(models)
+        self._models: tuple[Any, ...] = tuple(models)  # as pickles name only public classes
         self._margins = margins
         self._size = sample.size
         return learner.densities(models, weights) if d > 1 else [], learner.notes

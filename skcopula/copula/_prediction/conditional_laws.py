@@ -102,11 +102,12 @@ def _tabulate(scores: GapScores) -> Array:
     return np.where(logs.max(axis=1, keepdims=True) > -680, table, _GRID)
 
 
-def fit_calibration(low: Array, high: Array, weights: Array) -> Array:
-    """From the `conditional_probits` of observed intervals, which may be points.
+def fit_calibration(ends: Array, weights: Array) -> Array:
+    """From the `conditional_probits` of the (2, n) ends of observed intervals, which may be points.
 
     An interval is spread as the normal law would spread it (Czado, Gneiting and Held, 2009).
     """
+    low, high = ends
     below = np.empty(len(_KNOTS))
     lower = ndtr(low)
     widths = ndtr(high) - lower

@@ -131,7 +131,7 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TablePredictor):
         -------
         self
         """
-        vars(self).pop("corr_", None)
+        self.__dict__.pop("corr_", None)
         check_choice("strategy", self.strategy, ("mean", "median", "sample"))
         tol = check_between("tol", self.tol, 0, 1)
         max_iter = check_count("max_iter", self.max_iter, 1)

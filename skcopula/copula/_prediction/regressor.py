@@ -124,7 +124,7 @@ class CopulaRegressor(RegressorMixin, TablePredictor):
         -------
         self
         """
-        vars(self).pop("estimator_", None)
+        self.__dict__.pop("estimator_", None)
         if not (self.copula is None or isinstance(self.copula, CopulaEstimator)):
             raise ValueError(
                 f"copula must be a copula estimator, such as VineCopula(); got {self.copula!r}."
@@ -283,9 +283,9 @@ def _calibrate(table: CodedTable, weights: Array, sample: Sample, corr: Array) -
     boxes = Boxes.of(sample.observations)
     d = boxes.dim
     # Ordering the levels by y fits as many numbers as there are levels.
-    fitted = d + sum(np.size(table.categories[j]) for j in table.unordered)  # type: ignore[arg-type]
+    fitted = d + sum(np.nanmax(table.columns[j]) + 1 for j in table.unordered)
     if sample.size > _ROWS_PER_COLUMN * fitted:
-        return fit_calibration(*_residuals(boxes, corr), weights)
+        return fit_calibration(_residuals(boxes, corr), weights)
 
     residuals = []
     held_weights = []
@@ -295,7 +295,7 @@ def _calibrate(table: CodedTable, weights: Array, sample: Sample, corr: Array) -
         own_corr = _fit_gaussian(own[:, training > 0], training[training > 0], tol=1e-2)
         residuals.append(_residuals(own[:, held > 0], own_corr))
         held_weights.append(held[held > 0])
-    return fit_calibration(*np.hstack(residuals), np.concatenate(held_weights))
+    return fit_calibration(np.hstack(residuals), np.concatenate(held_weights))
 
 
 def _reordered(table: CodedTable, boxes: Boxes, weights: Array) -> Boxes:
