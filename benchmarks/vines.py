@@ -1,4 +1,4 @@
-"""Vines and skew-t fits beside pyvinecopulib on one thread, and prediction beside scikit-learn."""
+"""Vines and skew-t fits beside pyvinecopulib on one thread."""
 
 import time
 import warnings
@@ -7,14 +7,6 @@ from functools import partial
 import numpy as np
 import pyvinecopulib as pv
 from _timing import best_time, in_turns
-from sklearn import datasets
-from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
-from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-from sklearn.impute import IterativeImputer, KNNImputer, SimpleImputer
-from sklearn.linear_model import LogisticRegression, RidgeCV
-from sklearn.model_selection import KFold, cross_val_score
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
 from skcopula import copula as c
@@ -71,29 +63,8 @@ def skewed() -> None:
             )
 
 
-def prediction() -> None:
-    folds = KFold(10, shuffle=True, random_state=0)
-    regressors = [c.CopulaRegressor(), RidgeCV(), RandomForestRegressor(random_state=0)]
-    linear = make_pipeline(StandardScaler(), LogisticRegression())
-    classifiers = [c.CopulaClassifier(), linear, RandomForestClassifier(random_state=0)]
-    for name, models in [
-        ("diabetes", regressors),
-        ("wine", classifiers),
-        ("breast_cancer", classifiers),
-    ]:
-        X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
-        scores = [cross_val_score(model, X, y, cv=folds).mean() for model in models]
-        print(f"{name}: copula, linear, forest", np.round(scores, 3))
-    for name in ("wine", "breast_cancer"):
-        X = StandardScaler().fit_transform(getattr(datasets, f"load_{name}")().data)
-        hidden = np.random.default_rng(0).random(X.shape) < 0.2
-        imputers = [c.CopulaImputer(), IterativeImputer(), KNNImputer(), SimpleImputer()]
-        errors = [(m.fit_transform(np.where(hidden, np.nan, X)) - X)[hidden] for m in imputers]
-        print(f"{name}: copula, iterative, KNN, mean", np.sqrt(np.mean(np.square(errors), 1)))
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        for study in (vines, large_vine, skewed, prediction):
+        for study in (vines, large_vine, skewed):
             study()

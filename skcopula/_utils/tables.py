@@ -112,7 +112,9 @@ def write_rows(columns: Array, categories: Categories) -> Array:
 def code_levels(values: Any, levels: Array) -> Array:
     """The position of each value among the levels: NaN for a gap, and UNSEEN for a new level."""
     positions = {level: float(k) for k, level in enumerate(levels)}
-    return np.array([np.nan if _is_gap(v) else positions.get(v, UNSEEN) for v in values])
+    values = list(values)
+    codes = {v: np.nan if _is_gap(v) else positions.get(v, UNSEEN) for v in set(values)}
+    return np.array([codes[value] for value in values])
 
 
 def _is_frame(X: Table) -> bool:
@@ -206,6 +208,8 @@ def _is_gap(value: Any) -> bool:
 
 def _from_objects(values: Array, label: str) -> _Column:
     """Numbers are numbers, however they are held."""
+    if set(map(type, values)) <= {str, type(None)} and any(values):  # plain text, the usual case
+        return _Column(values)
     values = _objects([None if _is_gap(value) else value for value in values])
     kinds = {type(value) for value in values} - {type(None)}
     odd = [k for k in kinds if issubclass(k, _TIMES) or not issubclass(k, Hashable)]

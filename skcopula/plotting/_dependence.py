@@ -161,7 +161,7 @@ class PairsDisplay(Display):
         d = len(self.names)
         both = np.vstack([self.observed, self.simulated])
         axes = self._grid(ax, (d, d), (2 * d, 2 * d))
-        ends = both.min(), both.max()
+        ends = np.nanmin(both), np.nanmax(both)
         for i, j in permutations(range(d), 2):
             rows, color = (self.observed, "0.35") if i > j else (self.simulated, "C0")
             defaults = {"s": 4, "alpha": 0.4, "linewidths": 0, "color": color}
