@@ -147,9 +147,9 @@ class Sample:
         tied = np.flatnonzero((~self.boxes.is_point & ~missing).any(axis=1))
         if tied.size == 0:
             return self.without_boxes(), []
-        columns = ", ".join(map(self.describe_ties, tied.tolist()))
+        described = ", ".join(map(self.describe_ties, tied.tolist()))
         message = (
-            f"X has heavy ties in {columns}. {who} cannot allow for them, "
+            f"X has heavy ties in {described}. {who} cannot allow for them, "
             f"so its estimates may be biased. {remedy}"
         )
         return self.without_boxes(), [DataWarning(message)]

@@ -203,7 +203,7 @@ class CopulaSelector(Delegating):
         for candidate in candidates:
             candidate.margins = clone(self.margins, safe=False)
             if isinstance(candidate, TableEstimator):
-                vars(candidate).update(discrete=self.discrete, random_state=self.random_state)
+                candidate.__dict__.update(discrete=self.discrete, random_state=self.random_state)
         return candidates
 
     def _rotations(self, sample: Sample) -> tuple[int, ...] | None:
