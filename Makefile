@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard skcopula/_cython/*.pyx skcopula/_cython/*.pxd skcopula/_cython/*.h)
 
-.PHONY: demo test lint manual benchmark clean
+.PHONY: demo test test-slow lint manual benchmark clean
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/daily_returns.py
 
 test: $(VENV)/.installed
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m pytest -q -n auto -m "not slow"
+
+test-slow: $(VENV)/.installed
+	$(BIN)/python -m pytest -q -n auto -m slow
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

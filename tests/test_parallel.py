@@ -55,6 +55,7 @@ WORK = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")  # the samples and the chains are small
 def test_a_dask_cluster_changes_nothing():
     distributed = pytest.importorskip("distributed")

@@ -123,8 +123,9 @@ def test_unusable_tables_are_named(case):
     for faulty, message in faults:
         with pytest.raises(ValueError, match=message):
             case.fit(faulty)
-    with pytest.raises(ValueError, match="same order"):
-        outputs(case.fit(), X[X.columns[::-1]])
+    if case is not CASES["synthesizer"]:  # which reads no rows once it is fitted
+        with pytest.raises(ValueError, match="same order"):
+            outputs(case.fit(), X[X.columns[::-1]])
 
 
 @cases(TABULAR, but="constant")

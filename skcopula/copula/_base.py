@@ -372,6 +372,8 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         """Fit on margins that are already learned, perhaps by another estimator."""
         notes: list[Warning] = []
         if self._points_only and (sample.boxes is not None or sample.weights is not None):
+            if sample.weights is not None and not hasattr(self, "discrete") and self._varies:
+                raise ValueError(f"{self._points_only} cannot take sample_weight for times.")
             sample, notes = sample.as_points(self._points_only, get_tags(self).input_tags.allow_nan)
         share_features(sample.margins, self)
         self.margins_ = sample.margins

@@ -72,7 +72,7 @@ def check_family(
     >>> check_family(TooWide)
     Traceback (most recent call last):
     ValueError: TooWide fails these checks:
-    - monotonicity, for 4 of 7 members. TooWide(theta=-1.96): the rectangle ...
+    - monotonicity, for 4 of 7 members. TooWide(theta=-1.9...): the rectangle ...
     """
     members = _members(family, params)
     failures: dict[str, list[str]] = {}

@@ -49,6 +49,7 @@ def test_full_likelihood_matches_a_simplex_search():
     assert full.loglik_ > two_stage.loglik_ + 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "margins"),
     [("ifm", ["norm", "gamma"]), ("ml", ["norm", "gamma"]), ("ml", ["norm", "kde"])],

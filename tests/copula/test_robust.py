@@ -37,6 +37,7 @@ def test_outliers_move_a_distance_less(method, rng):
     assert abs(robust - 0.8) < 0.6 * abs(likelihood - 0.8)
 
 
+@pytest.mark.slow
 def test_the_errors_of_a_distance(rng):
     fits = [ParametricCopula("frank", "cvm").fit(f.Frank(5).rvs(300, rng)) for _ in range(60)]
     spread = np.std([fit.params_["theta"] for fit in fits])

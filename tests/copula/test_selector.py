@@ -68,6 +68,7 @@ def test_matching_one_tail():
     assert three.best_estimator_.family == "t"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["threading", "loky"])
 def test_workers_change_nothing(backend):
     X = f.Clayton(1, 3).rvs(300, random_state=0)

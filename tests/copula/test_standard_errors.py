@@ -61,6 +61,7 @@ def test_inversion_has_its_known_variance_at_independence(rng, method):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "truth", "method"),
     [

@@ -105,6 +105,7 @@ class Plain(BaseEstimator):
         return self.copula_.logpdf(X)
 
 
+@pytest.mark.slow
 def test_any_pair_and_any_number_of_workers():
     X = TRUTH.rvs(300, 0)
     expected = VineCopula(ParametricCopula(method="itau"), n_jobs=2).fit(X)

@@ -130,6 +130,7 @@ def test_t_rho_matches_the_integral_of_the_cdf(df):
     assert copula.spearman_rho() == pytest.approx(12 * integral, abs=1e-8)
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(
         [

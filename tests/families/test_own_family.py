@@ -231,6 +231,7 @@ def test_fits_match_the_built_in_family(family, method):
         assert mine.standard_errors() == pytest.approx(ours.standard_errors(), 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "truth",
     [own.GumbelBarnett(0.6), own.CdfPlackett(0.02), own.MyTawn(4, 0.4, 0.9), own.MyBB1(0.5, 2)],
@@ -302,6 +303,7 @@ assert joblib.load(file).score(X) == CopulaSelector(["frank", Mine]).fit(X).scor
 """
 
 
+@pytest.mark.slow
 def test_a_class_from_a_script_reaches_other_processes():
     subprocess.run([sys.executable, "-c", SCRIPT], check=True)
 

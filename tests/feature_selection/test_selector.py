@@ -56,6 +56,7 @@ def test_any_point_has_the_error_of_libsvm(seed, d, cost, gamma, epsilon):
     assert model.cv_results_["rmse"][0] ** 2 == pytest.approx(-scores["test_score"].mean(), 2e-3)
 
 
+@pytest.mark.slow
 def test_a_hard_problem_with_many_rows(monkeypatch, rng):
     calls, solver = [], _solver.interior_point
     monkeypatch.setattr(_solver, "interior_point", lambda *a: calls.append(1) or solver(*a))
@@ -72,6 +73,7 @@ def test_a_hard_problem_with_many_rows(monkeypatch, rng):
     assert error == pytest.approx(-scores["test_score"][0], 2e-3)
 
 
+@pytest.mark.slow
 def test_more_features_than_rows():
     for seed in range(3):
         model = Selector(rule="one_se").fit(*simulate(50, 70, seed, noise=0.05))
@@ -147,6 +149,7 @@ def test_resampling_workers_and_local_search(capsys):
     assert SVRSensitivitySelector(search="local").fit(X, y).support_[:3].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "target", "first"),
     [("japan_prefecture_mortality", "y_mort6", 10), ("us_pollution_mortality", "mortality", 2)],

@@ -75,6 +75,7 @@ def test_simulation_matches_the_orthant_probability():
     assert abs(simulated - orthant) < 4 * simulated.standard_error < 1
 
 
+@pytest.mark.slow
 def test_rank_divergences_rise_to_the_profile():
     p, q = f.Gaussian(0.5), f.Gaussian(-0.6)
     values = [inf.rank_divergence(p, q, n) for n in range(2, 7)]
@@ -108,6 +109,7 @@ def test_the_bifurcation(theta):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=2)
 @given(st.integers(0, 99))
 def test_the_checkerboard_optimum_is_global(seed):

@@ -60,6 +60,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [None, 15])
 @pytest.mark.parametrize("case", CASES)
 def test_level_and_power(case, levels, rng):

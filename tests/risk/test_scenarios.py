@@ -71,6 +71,7 @@ def test_volatility_evolves_along_the_paths(step):
     assert_allclose(step.simulate(u)[:5], step.simulate(u[:5]), 1e-4, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "copula",
     [

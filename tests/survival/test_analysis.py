@@ -207,6 +207,7 @@ def test_the_separate_fit_of_the_colon_trial_is_cox_s():
     assert row["estimate"] > row["separate"] + 0.1
 
 
+@pytest.mark.slow
 def test_cox_margins_with_tied_times_have_the_errors_of_the_jackknife():
     X, y = d.make_paired_times(150, random_state=0)
     for name in ("first_time", "second_time"):

@@ -41,6 +41,7 @@ def test_recovery(family, copula, margins, method):
     assert table.loc["tau", "std_error"] < 0.025
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The fitted survival curve")  # lognormal is wrong here
 @pytest.mark.parametrize(
     ("margins", "method"),

@@ -48,6 +48,7 @@ def test_useless_columns_and_limits(rng):
         CompoundCovariate().fit(X[:, :1], y)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")
 @pytest.mark.parametrize("splitter", [KFold(3), GroupKFold(3)], ids=repr)
 def test_a_search_over_the_family(splitter):

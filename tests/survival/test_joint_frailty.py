@@ -198,6 +198,7 @@ def assert_recovers(fit, truth):
 TRUTH = {"coef_nonterminal": [0.5, -0.5], "coef_terminal": [0.3, 0], "eta": 0.5}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "rotation", "copula"),
     [
@@ -230,6 +231,7 @@ def test_splines_recover_the_curves_and_the_frailties():
     assert stats.spearmanr(fits[0].frailties_, rates).statistic > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["spline", "weibull"])
 def test_left_truncation(kind):
     X, y = make_joint_frailty(6000, n_clusters=60, max_entry=1, random_state=0)

@@ -251,6 +251,7 @@ def test_new_rows_in_other_units_warn():
         update(model, PAIR[300:] / 100)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_forecasts_average_over_the_posterior():
     X = PAIR[-60:]

@@ -21,6 +21,7 @@ def test_the_nikkei_posterior(nikkei):
     assert model.log_marginal_likelihood_se_ < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "grid", "prior"),
     [
@@ -54,6 +55,7 @@ def test_the_posterior_and_evidence_match_quadrature(name, grid, prior):
     assert list(model.posterior_) == [name]
 
 
+@pytest.mark.slow
 @short_chains
 def test_simulation_based_calibration(rng):
     """A short run. `benchmarks/calibration.py` does this for every model."""
@@ -73,6 +75,7 @@ def test_simulation_based_calibration(rng):
     assert stats.kstest(ranks, "uniform").pvalue > 0.01
 
 
+@pytest.mark.slow
 @short_chains
 def test_workers_and_units_change_nothing():
     X = make_stochastic_volatility(400, random_state=0)[0].reshape(2, -1).T

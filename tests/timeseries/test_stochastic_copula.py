@@ -36,6 +36,17 @@ def known(family, params, U, rotation=0, **options):
     ).fit(U)
 
 
+def expected_failures(estimator):
+    kinds = ("subset", "sample_order")
+    reasons = {
+        f"check_methods_{k}_invariance": "A row depends on the rows before it." for k in kinds
+    }
+    if isinstance(estimator, VineCopula):
+        kinds = ("weights_list", "weights_not_overwritten", "weight_equivalence_on_dense_data")
+        reasons |= {f"check_sample_{k}": "Rows in time cannot be weighted." for k in kinds}
+    return reasons
+
+
 @pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @parametrize_with_checks(
@@ -43,10 +54,7 @@ def known(family, params, U, rotation=0, **options):
         VineCopula(StochasticCopula(fixed={"phi": 0.5, "sigma": 0.3}), truncation=1),
         DynamicCopula(fixed={"alpha": 0.05, "beta": 0.9}),
     ],
-    expected_failed_checks=lambda _: {
-        f"check_methods_{kind}_invariance": "A row depends on the rows before it."
-        for kind in ("subset", "sample_order")
-    },
+    expected_failed_checks=expected_failures,
 )
 def test_scikit_learn_checks(estimator, check):
     """The checks pass up to ten columns, so the bivariate estimator meets them inside a vine."""
@@ -78,6 +86,7 @@ def test_the_filter_matches_brute_force(family):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", CASES)
 def test_importance_sampling_and_the_static_limit(family):
     params, copula = CASES[family]
@@ -91,6 +100,7 @@ def test_importance_sampling_and_the_static_limit(family):
     assert_allclose(still.score_samples(U), copula(*np.ravel(params["mu"])).logpdf(U), atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", CASES)
 def test_recovery_of_the_parameters_and_the_path(family):
     params = CASES[family][0]
@@ -110,6 +120,7 @@ def test_recovery_of_the_parameters_and_the_path(family):
     assert stats.kstest(model.transform(U)[:, 1], "uniform").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_the_three_methods_agree():
     U = make_stochastic_copula(1000, mu=1, phi=0.95, sigma=0.35, random_state=0)[0]
     options = {
@@ -163,6 +174,7 @@ def test_nothing_looks_ahead(case):
         assert not np.allclose(method(U)[21:], method(np.vstack([changed[:21], U[21:]]))[21:])
 
 
+@pytest.mark.slow
 def test_transforms_and_the_next_copula_agree(case):
     model, U = case
     following = model.next_copula(U[:-1])
@@ -202,6 +214,7 @@ def test_a_search_chooses_static_or_stochastic(sigma):
     assert (np.diff(search.cv_results_["mean_test_score"])[0] > 0.01) == (sigma > 0.1)
 
 
+@pytest.mark.slow
 def test_a_stochastic_vine(rng):
     U = make_stochastic_copula(400, mu=1.5, sigma=0.4, random_state=0)[0]
     X = np.column_stack([U, f.Gumbel(2).hinv(np.column_stack([U[:, 1], rng.random(400)]))])

@@ -92,6 +92,7 @@ def test_long_memory_matches_importance_sampling(rng):
     assert_allclose(model.smoothed_volatility_, special.softmax(logs) @ np.exp(h / 2), 0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_recovery_and_calibration(name):
     truth = MODELS[name]
