@@ -10,6 +10,8 @@ from .._fitting.newton import STEP, invert, newton
 from .._utils.typing import Array, Params
 from ._likelihood import CensoredLikelihood, Evaluation
 
+_RUNAWAY = 5  # a coefficient this large, in its search coordinate, is on its way to infinity
+
 
 @dataclass(frozen=True)
 class SurvivalFit:
@@ -77,7 +79,12 @@ def maximize(
     interior = ~(below | above)
     inner = np.ix_(interior, interior)
     covariance = np.zeros_like(roughness)
-    covariance[inner] = invert(-peak.hessian[inner])
+    information = -peak.hessian[inner]
+    slopes = layout.among([p.name for p in layout.parameters if p.name.startswith("coef")])
+    if (np.abs(peak.x[slopes]) > _RUNAWAY).any():
+        # Along a separated coefficient the likelihood is flat, and rounding may bend it upwards.
+        information = information + 1e-10 * np.diag(np.diag(information))
+    covariance[inner] = invert(information)
 
     shrinkage = 0.0
     for margin in likelihood.margins:
