@@ -66,6 +66,7 @@ class Scenarios(np.ndarray):
         return self._named(np.asarray(self).copy(order))
 
     def sort(self, axis: Any = -1, *arguments: Any, **options: Any) -> None:
+        """Sort in place, as NumPy does. Sorting along the assets drops their names."""
         np.asarray(self).sort(axis, *arguments, **options)
         if axis % self.ndim == self.ndim - 1:
             self.names = None

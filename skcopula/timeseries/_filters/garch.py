@@ -33,7 +33,7 @@ class GARCHFilter(RecursiveFilter):
     Parameters
     ----------
     volatility : {"garch", "gjr", "egarch"}, default="garch"
-        EGARCH keeps alpha at or above 0.75 |gamma|, where its filter is stable on new rows.
+        EGARCH keeps alpha at or above 0.75 abs(gamma), where its filter is stable on new rows.
     errors : {"normal", "t", "skew_t"}, default="normal"
         "skew_t" is Hansen's, which is that of Fernandez and Steel under another parameter.
     ar : int, default=1
