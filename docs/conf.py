@@ -25,8 +25,9 @@ napoleon_use_ivar = True
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 sphinx_gallery_conf = {
-    "examples_dirs": "../examples/papers",
+    "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
+    "ignore_pattern": r"daily_returns\.py",  # the demo, which takes a path and saves its plot
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "write_computation_times": False,

@@ -1,6 +1,7 @@
 """Read tables and arguments, with errors that name the column or argument at fault."""
 
 import datetime
+import math
 from collections.abc import Collection, Hashable, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -13,6 +14,8 @@ from .._cython.sorting import transpose
 from .typing import Array, Table
 from .warning_capture import guard_filters
 
+MAX_VALUES = 250_000_000  # in one array that an argument asks for: 2 GB of doubles
+MAX_RESAMPLES = 1_000_000  # of a bootstrap or a simulated test
 _NOT_NUMBERS = (str, bytes, datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
@@ -209,10 +212,25 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
 
 
-def check_count(name: str, value: Any, minimum: int) -> int:
+def check_count(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
+    """An integer argument. One that sets the time or the memory of a call has a `maximum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+    if maximum is not None and int(value) > maximum:
+        raise ValueError(f"{name} is limited to {maximum:,}; got {int(value):,}.")
     return int(value)
+
+
+def check_array_size(
+    name: str, shape: Sequence[int], remedy: str = "Ask for fewer at a time."
+) -> None:
+    """Refuse, before it is allocated, an array whose shape follows from the argument `name`."""
+    if math.prod(map(int, shape)) > MAX_VALUES:
+        lengths = " x ".join(f"{int(length):,}" for length in shape)
+        raise ValueError(
+            f"{name} calls for an array of {lengths} values, and one array is limited to "
+            f"{MAX_VALUES:,}. {remedy}"
+        )
 
 
 def read_pair(name: str, value: Any) -> tuple[int, int]:
