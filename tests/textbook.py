@@ -31,7 +31,23 @@ def generators(copula):
             lambda u: (1 - (1 - u) ** a) ** -b - 1,
             lambda t: 1 - (1 - (1 + t) ** (-1 / b)) ** (1 / a),
         ),
+        f.BB8: (
+            lambda u: -mp.log((1 - (1 - b * u) ** a) / (1 - (1 - b) ** a)),
+            lambda t: (1 - (1 - (1 - (1 - b) ** a) * mp.exp(-t)) ** (1 / a)) / b,
+        ),
     }[type(copula)]
+
+
+def pickands(copula, t):
+    """The dependence function of an extreme-value copula, where t = log v / log(u v)."""
+    a, s = mp.mpf(copula.theta), 1 - t
+    if isinstance(copula, f.Galambos):
+        return 1 - (s**-a + t**-a) ** (-1 / a)
+    if isinstance(copula, f.HuslerReiss):
+        z = a / 2 * mp.log(t / s)
+        return t * mp.ncdf(1 / a + z) + s * mp.ncdf(1 / a - z)
+    first, second = mp.mpf(copula.psi1), mp.mpf(copula.psi2)
+    return (1 - first) * s + (1 - second) * t + ((first * s) ** a + (second * t) ** a) ** (1 / a)
 
 
 def _cdf(copula, u):
@@ -48,13 +64,17 @@ def _cdf(copula, u):
         a = mp.mpf(copula.theta)
         s = 1 + (a - 1) * (u[0] + u[1])
         return (s - mp.sqrt(s**2 - 4 * a * (a - 1) * u[0] * u[1])) / (2 * (a - 1))
+    if isinstance(copula, f.Galambos | f.HuslerReiss | f.Tawn):
+        total = mp.log(u[0] * u[1])
+        return mp.exp(total * pickands(copula, mp.log(u[1]) / total))
     phi, psi = generators(copula)
     return psi(sum(phi(x) for x in u))
 
 
 def derivative(copula, point, order):
     """The mixed derivative of the cdf in the first `order` variables; the cdf itself for 0."""
-    with mp.workdps(DIGITS):
+    is_slow = isinstance(getattr(copula, "base", copula), f.HuslerReiss)
+    with mp.workdps(330 if is_slow else DIGITS):
         step, total = mp.mpf(10) ** -40, 0
         for signs in itertools.product((1, -1), repeat=order):
             moves = itertools.zip_longest(point, signs, fillvalue=0)

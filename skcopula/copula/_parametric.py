@@ -49,7 +49,8 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
     family : str or class, default="gaussian"
         In any dimension: "independence", "gaussian", "t", "clayton", "gumbel", "frank", "joe",
         "amh", "skew_t", "gh_skew_t" or "skew_normal". In up to six: "sahu_skew_t". In two: "fgm",
-        "plackett", "bb1" or "bb7". Or a class, such as a `BivariateFamily` of your own.
+        "plackett", "bb1", "bb7", "bb8", "tawn", "galambos" or "husler_reiss". Or a class, such as
+        a `BivariateFamily` of your own.
     method : str, default="mpl"
         - "mpl": maximum pseudo-likelihood. Only this method takes discrete columns, gaps and
           fractional weights. With the first two, it sums over the pairs of columns.

@@ -5,6 +5,7 @@ from .._utils.persistence import publish
 from ._archimedean.ali_mikhail_haq import AliMikhailHaq
 from ._archimedean.bb1 import BB1
 from ._archimedean.bb7 import BB7
+from ._archimedean.bb8 import BB8
 from ._archimedean.clayton import Clayton
 from ._archimedean.frank import Frank
 from ._archimedean.gumbel import Gumbel
@@ -20,6 +21,9 @@ from ._elliptical.student import StudentT
 from ._empirical.checkerboard import Checkerboard
 from ._empirical.from_ranks import Empirical, EmpiricalBeta, EmpiricalCheckerboard
 from ._empirical.interpolated import Interpolated
+from ._extreme.galambos import Galambos
+from ._extreme.husler_reiss import HuslerReiss
+from ._extreme.tawn import Tawn
 from ._formula.archimedean import ArchimedeanFamily
 from ._formula.bivariate import BivariateFamily
 from ._mixture import Mixture
@@ -34,6 +38,7 @@ from ._vine.copula import Vine
 __all__ = [
     "BB1",
     "BB7",
+    "BB8",
     "FGM",
     "AliMikhailHaq",
     "ArchimedeanFamily",
@@ -48,8 +53,10 @@ __all__ = [
     "FrechetLower",
     "FrechetUpper",
     "GHSkewT",
+    "Galambos",
     "Gaussian",
     "Gumbel",
+    "HuslerReiss",
     "Independence",
     "Interpolated",
     "Joe",
@@ -62,6 +69,7 @@ __all__ = [
     "SkewNormal",
     "SkewT",
     "StudentT",
+    "Tawn",
     "Vine",
     "check_family",
     "get_family",

@@ -6,6 +6,7 @@ from .._utils.validation import check_choice
 from ._archimedean.ali_mikhail_haq import AliMikhailHaq
 from ._archimedean.bb1 import BB1
 from ._archimedean.bb7 import BB7
+from ._archimedean.bb8 import BB8
 from ._archimedean.clayton import Clayton
 from ._archimedean.frank import Frank
 from ._archimedean.gumbel import Gumbel
@@ -15,6 +16,9 @@ from ._elementary.independence import Independence
 from ._elementary.plackett import Plackett
 from ._elliptical.gaussian import Gaussian
 from ._elliptical.student import StudentT
+from ._extreme.galambos import Galambos
+from ._extreme.husler_reiss import HuslerReiss
+from ._extreme.tawn import Tawn
 from ._parametric import ParametricFamily
 from ._skewed.gh_skew_t import GHSkewT
 from ._skewed.sahu import SahuSkewT
@@ -33,6 +37,10 @@ FAMILIES: dict[str, type[ParametricFamily]] = {
     "plackett": Plackett,
     "bb1": BB1,
     "bb7": BB7,
+    "bb8": BB8,
+    "tawn": Tawn,
+    "galambos": Galambos,
+    "husler_reiss": HuslerReiss,
     "skew_t": SkewT,
     "gh_skew_t": GHSkewT,
     "skew_normal": SkewNormal,

@@ -15,6 +15,7 @@ from skcopula.preprocessing import MarginalTransformer
 
 PAIRS = [f.BB1(1, 2), f.BB7(2, 1), f.FGM(0.5), f.Plackett(3), f.Frank(-3), f.Clayton(-0.2)]
 PAIRS += [f.Gaussian(0.5), f.StudentT(0.5, 3.5)]
+PAIRS += [f.BB8(3, 0.7), f.Galambos(1), f.HuslerReiss(1), f.Tawn(2, 0.5)]
 TRIPLES = [
     kind(0.5 + 2 * (kind is not f.AliMikhailHaq), 3) for kind in (f.Clayton, f.AliMikhailHaq)
 ]

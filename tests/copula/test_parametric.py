@@ -73,6 +73,10 @@ TRUTHS = [
     ("plackett", f.Plackett(0.05), {}),
     ("bb1", f.BB1(0.7, 1.6), {"fixed": {"delta": 1.6}}),
     ("bb7", f.BB7(1.8, 0.9), {"fixed": {"delta": 0.9}}),
+    ("bb8", f.BB8(3, 0.7), {"fixed": {"delta": 0.7}}),
+    ("galambos", f.Rotated(f.Galambos(1.3), 180), {"rotation": 180}),
+    ("husler_reiss", f.HuslerReiss(1.7), {}),
+    ("tawn", f.Tawn(2.5, 0.6), {"fixed": {"psi1": 0.6, "psi2": 1}}),
 ]
 
 
@@ -89,9 +93,15 @@ def test_parameters_are_recovered(family, truth, options, method):
 
 @pytest.mark.parametrize(
     ("family", "truth"),
-    [("bb1", f.BB1(0.7, 1.6)), ("bb7", f.BB7(1.8, 0.9)), ("bb7", f.BB7(9, 0.2))],
+    [
+        ("bb1", f.BB1(0.7, 1.6)),
+        ("bb7", f.BB7(1.8, 0.9)),
+        ("bb7", f.BB7(9, 0.2)),
+        ("bb8", f.BB8(3, 0.8)),
+        ("tawn", f.Tawn(4, 0.3, 0.8)),
+    ],
 )
-def test_two_parameters_match_a_simplex_search(family, truth):
+def test_several_parameters_match_a_simplex_search(family, truth):
     U = pseudo_observations(truth.rvs(2000, random_state=1))
     model = ParametricCopula(family).fit(U)
     found = optimize.minimize(

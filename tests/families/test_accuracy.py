@@ -26,6 +26,15 @@ BIVARIATE = [
     *(f.Plackett(theta) for theta in (1e-6, 0.4, 1 + 1e-9, 7, 1e6)),
     *(f.BB1(*pair) for pair in ((1e-6, 1), (0.7, 1.6), (8, 9))),
     *(f.BB7(*pair) for pair in ((1, 1e-6), (1.8, 0.9), (30, 25))),
+    *(f.BB8(*pair) for pair in ((1 + 1e-9, 0.5), (3, 0.7), (2.5, 1), (400, 1e-4), (40, 1 - 1e-9))),
+    *(f.Galambos(theta) for theta in (0.03, 1.3, 40)),
+    *(f.HuslerReiss(theta) for theta in (0.15, 2)),
+    *(f.Tawn(*three) for three in ((1 + 1e-9, 1, 0.5), (2.5, 0.4, 0.9), (40, 1, 1e-3))),
+    f.Rotated(f.Tawn(3, 0.3, 1), 90),
+    f.Rotated(f.Tawn(3, 0.3, 1), 270),
+    f.Rotated(f.Galambos(2), 180),
+    f.Rotated(f.HuslerReiss(1.2), 270),
+    f.Rotated(f.BB8(3, 0.7), 180),
     *(f.Rotated(f.Clayton(3), rotation) for rotation in (90, 180, 270)),
     f.Rotated(f.Gumbel(63.3), 180),
     f.Rotated(f.Gumbel(1.7), 90),
@@ -91,7 +100,10 @@ def test_factorials_do_not_overflow_in_400_dimensions(family):
 
 @pytest.mark.parametrize(
     "copula",
-    [f.Gumbel(1), f.Joe(1, 3), f.Clayton(0), f.Frank(0, 3), f.Gaussian(0.0), f.Independence(3)],
+    [
+        *(f.Gumbel(1), f.Joe(1, 3), f.Clayton(0), f.Frank(0, 3), f.Gaussian(0.0)),
+        *(f.Galambos(0), f.HuslerReiss(0), f.Tawn(1, 0.3, 0.8), f.BB8(1, 0.4), f.Independence(3)),
+    ],
     ids=repr,
 )
 def test_exact_independence(copula):

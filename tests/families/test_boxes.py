@@ -25,6 +25,9 @@ PAIRS = [
     f.Frank(-4),
     f.Plackett(5),
     f.BB1(0.5, 1.5),
+    f.BB8(3, 0.7),
+    f.HuslerReiss(1.2),
+    f.Rotated(f.Tawn(2.5, 0.4, 0.9), 270),
     f.SkewNormal(0.3, [-0.7, 0.2]),
 ]
 VINE = f.Vine([(0, 1, (), f.Clayton(2)), (1, 2, (), f.Gumbel(2)), (0, 2, (1,), f.Frank(-2))])

@@ -39,6 +39,10 @@ PARAMETRIC = [
     f.Plackett(0.1),
     f.BB1(0.7, 1.6),
     f.BB7(1.8, 0.9),
+    f.BB8(3, 0.7),
+    f.Galambos(1.3),
+    f.HuslerReiss(1.7),
+    f.Tawn(2.5, 0.4, 0.9),
 ]
 SMOOTH = [
     *PARAMETRIC,
@@ -46,6 +50,7 @@ SMOOTH = [
     f.Rotated(f.Gumbel(2, 3), 180),
     f.Rotated(f.Joe(2, 3), 270),
     f.Rotated(f.Rotated(f.BB1(0.7, 1.6), 90), 180),
+    f.Rotated(f.Tawn(3, 1, 0.5), 90),
     f.EmpiricalBeta(DATA),
     f.EmpiricalBeta(DATA[:, :2].round(1)),
     f.Rotated(f.EmpiricalBeta(DATA[:, :2].round(1)), 90),
@@ -194,6 +199,10 @@ def test_scores_at_independence(family, theta, dim, rng):
         f.Joe(1 + 1e-9),
         f.BB1(20, 20),
         f.BB7(60, 60),
+        f.BB8(300, 0.9),
+        f.Galambos(300),
+        f.HuslerReiss(300),
+        f.Tawn(200, 0.3, 1),
         f.StudentT(0.9999, 0.1),
         f.Rotated(f.Clayton(300), 180),
     ]
