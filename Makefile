@@ -8,22 +8,21 @@ KERNELS := $(wildcard skcopula/_cython/*.pyx skcopula/_cython/*.pxd skcopula/_cy
 demo: $(VENV)/.installed
 	$(BIN)/python examples/daily_returns.py
 
-test: $(VENV)/.installed
+test: $(VENV)/.extra-test
 	$(BIN)/python -m pytest -q -n auto -m "not slow"
 
-test-slow: $(VENV)/.installed
+test-slow: $(VENV)/.extra-test
 	$(BIN)/python -m pytest -q -n auto -m slow
 
-lint: $(VENV)/.installed
+lint: $(VENV)/.extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-manual: $(VENV)/.installed
+manual: $(VENV)/.extra-docs
 	$(BIN)/python -m sphinx --quiet --fail-on-warning docs build/manual
 
-benchmark: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
+benchmark: $(VENV)/.extra-benchmark
 	for study in speed scaling vines inference credit; do \
 		$(BIN)/python benchmarks/$$study.py || exit; \
 	done
@@ -31,10 +30,18 @@ benchmark: $(VENV)/.installed
 clean:
 	rm -rf $(VENV) build docs/api docs/gallery *.egg-info skcopula/_cython/*.so
 
+# The package, with its own dependencies alone.
 $(VENV)/.installed: pyproject.toml setup.py $(KERNELS)
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and \
 		'skcopula needs Python 3.11 or later: run make PYTHON=/path/to/python')"
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	@echo "Installing the dependencies and compiling the kernels: this takes a few minutes."
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint,docs]"
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# One extra of pyproject.toml. Asking pip for ".[extra]" would compile the kernels again.
+$(VENV)/.extra-%: $(VENV)/.installed
+	@$(BIN)/python -c "import tomllib; p = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+		print(*p['dependencies'], *p['optional-dependencies']['$*'], sep='\n')" > $@.txt
+	$(BIN)/python -m pip install --quiet --requirement $@.txt
 	touch $@

@@ -1,5 +1,6 @@
 """Build the Cython kernels. Metadata and tool settings are in pyproject.toml."""
 
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -10,6 +11,8 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 KERNELS = Path("skcopula/_cython")
+# Cython's code for memoryviews, compiled once. A copy in each kernel would double the build's time.
+SHARED = "skcopula._cython._shared"
 
 # Neither -fno flag changes a result. They declare that nobody reads errno or the floating-point
 # status, which lets the compiler vectorise square roots and conditional expressions.
@@ -39,6 +42,8 @@ class BuildKernels(build_ext):
         for extension in self.extensions:
             extension.extra_compile_args = compile_flags
             extension.extra_link_args = link_flags
+            if extension.name == SHARED and self.compiler.compiler_type != "msvc":
+                extension.extra_compile_args = [*compile_flags, "-O1"]  # it has no hot loop
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
@@ -55,25 +60,34 @@ class BuildKernels(build_ext):
         return True
 
 
-setup(
-    cmdclass={"build_ext": BuildKernels},
-    ext_modules=cythonize(
-        [
-            Extension(
-                f"skcopula._cython.{source.stem}",
-                [source.as_posix()],
-                include_dirs=[KERNELS.as_posix()],
-                depends=[header.as_posix() for header in KERNELS.glob("*.h")],
-            )
-            for source in sorted(KERNELS.glob("*.pyx"))
-        ],
+def extensions() -> list[Extension]:
+    """Translate each .pyx file to C."""
+    kernels = [
+        Extension(
+            f"skcopula._cython.{source.stem}",
+            [source.as_posix()],
+            include_dirs=[KERNELS.as_posix()],
+            depends=[header.as_posix() for header in KERNELS.glob("*.h")],
+        )
+        for source in sorted(KERNELS.glob("*.pyx"))
+    ]
+    # Cython keeps its syntax trees, so frequent collections cost time and free nothing.
+    gc.set_threshold(1_000_000)
+    return cythonize(
+        [*kernels, Extension(SHARED, [SHARED.replace(".", "/") + ".c"])],
         build_dir="build",
+        shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,
             "wraparound": False,
             "initializedcheck": CHECKED,
             "cdivision": True,
+            # Both cut the Python glue around the kernels, where most of the compiler's time goes.
+            "binding": False,
+            "optimize.unpack_method_calls": False,
         },
-    ),
-)
+    )
+
+
+setup(cmdclass={"build_ext": BuildKernels}, ext_modules=extensions())
