@@ -39,6 +39,15 @@ def test_contours_are_those_of_the_normal_law():
     assert_allclose(levels, [0.02, 0.1, 0.25, 0.5, 0.75], atol=0.005)
 
 
+def test_each_contour_is_labelled_with_what_it_holds():
+    labels = p.DensityDisplay.from_copula(Gaussian(0.0)).ax_.texts
+    assert [label.get_text() for label in labels] == ["98%", "90%", "75%", "50%", "25%"]
+    radii = np.array([np.hypot(*label.get_position()) for label in labels])
+    assert_allclose(stats.chi2.cdf(radii**2, 2), [0.98, 0.9, 0.75, 0.5, 0.25], atol=0.01)
+    own = p.DensityDisplay.from_copula(Gaussian(0.0), levels=[0.05, 0.1]).ax_.texts
+    assert [label.get_text() for label in own] == ["0.05", "0.1"]
+
+
 def test_the_first_chosen_column_is_on_the_x_axis():
     X = pd.DataFrame(Rotated(Clayton(3), 90).rvs(300, 0), columns=["a", "b"])
     model = ParametricCopula("clayton", rotation=90).fit(X)
@@ -73,6 +82,7 @@ def test_tail_dependence():
     assert_allclose(display.fitted[0], (2 - sizes**2) ** -0.5)
     counts = (stats.rankdata(U, axis=0).max(axis=1)[:, None] <= [100, 50]).sum(axis=0)
     assert_allclose(display.observed[0], counts / (999 * sizes), atol=0.021)
+    assert "lower, fitted ± 2 errors" in [text.get_text() for text in display.ax_.legend_.texts]
 
 
 def test_vine_trees():
@@ -83,6 +93,26 @@ def test_vine_trees():
         frozenset(edge[:2]) for edge in first
     }
     assert second[0][2:] == ("gumbel 180°", model.edges_["tau"][2])
+
+
+@pytest.mark.parametrize("structure", ["cvine", "dvine", "rvine"])
+def test_no_labels_overlap_in_a_vine_of_twelve_columns(structure):
+    names = [f"column {'name' * (j % 4)} {j}" for j in range(12)]
+    X = pd.DataFrame(Gaussian(0.5, dim=12).rvs(100, 0), columns=names)
+    model = VineCopula(ParametricCopula(), structure, truncation=3).fit(X)
+    display = p.VineDisplay.from_estimator(model, n_trees=10**9)
+    assert [len(tree) for tree in display.trees] == [11, 10, 9]
+    assert set(names) < {text.get_text() for text in display.ax_[0, 0].texts}
+    display.figure_.draw_without_rendering()
+    boxes = [text.get_window_extent() for cell in display.ax_.flat for text in cell.texts]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_vines_with_no_trees_or_too_many():
+    assert "independent" in p.VineDisplay([]).plot().ax_[0, 0].texts[0].get_text()
+    path = [(str(j), str(j + 1), "frank", 0.3) for j in range(2000)]
+    with pytest.raises(ValueError, match="limited to 2,000"):
+        p.VineDisplay([path]).plot()
 
 
 def test_the_band_of_volatility_covers_the_truth():
