@@ -102,12 +102,17 @@ def lists_its_fields(validator: Validator) -> bool:
     return fields.issuperset(validator.signature_parameters)
 
 
+def has_foreign_constructor(item: type) -> bool:
+    """As a SciPy distribution has, whose arguments are described in SciPy's manual."""
+    return inspect.isfunction(item.__init__) and not is_ours(item.__init__)
+
+
 def faults(name: str, item: Any) -> list[str]:
     checks = checks_for(item)
     if not checks:
         return []
     validator = ObjectValidator(name, item)
-    if inspect.isclass(item) and lists_its_fields(validator):
+    if inspect.isclass(item) and (lists_its_fields(validator) or has_foreign_constructor(item)):
         checks = checks - {"PR01"}
     errors = validate(name, validator_cls=ObjectValidator, item=item)["errors"]
     messages = [f"{code} {message}" for code, message in errors if code in checks]

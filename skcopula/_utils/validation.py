@@ -233,6 +233,20 @@ def check_array_size(
         )
 
 
+def check_width(who: str, d: int, maximum: int) -> None:
+    """Refuse a table with too many columns, for work that grows with their square or cube."""
+    if d > maximum:
+        raise ValueError(
+            f"X has {d:,} columns, and {who} is limited to {maximum:,}. Select fewer, or transpose "
+            "X if its rows are the variables."
+        )
+
+
+def are_whole(x: Array) -> bool:
+    """From 2**52 on every float is whole, which then says nothing about the data."""
+    return bool((x == np.rint(x)).all() and np.abs(x).max(initial=0) < 2**52)
+
+
 def read_pair(name: str, value: Any) -> tuple[int, int]:
     if np.shape(value) != (2,):
         raise ValueError(f"{name} must be a pair of integers, such as (1, 1); got {value!r}.")

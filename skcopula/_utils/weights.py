@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .typing import Array
+from .validation import are_whole
 
 
 def check_weights(sample_weight: Any, n: int) -> Array | None:
@@ -48,7 +49,7 @@ def read_weights(sample_weight: Any, n: int) -> Array | None:
 
 
 def are_counts(weights: Array | None) -> bool:
-    return weights is None or bool((weights == np.rint(weights)).all())
+    return weights is None or are_whole(weights)
 
 
 def weights_at(weights: Array | None, rows: Array) -> Array | None:

@@ -13,7 +13,7 @@ from .._utils.tables import UNSEEN, code_levels
 from .._utils.typing import Array
 from .._utils.validation import column_positions, read_columns
 from ..exceptions import DataWarning
-from ..preprocessing import DiscreteMargin, EmpiricalMargin, InflatedMargin, Margin
+from ..preprocessing import Margin
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class _Reader:
         middles = self.margin._cdf(x[seen])
         if (middles.u * middles.ubar == 0).any():
             raise ValueError(f"A value in {self.label} is outside the support of its margin.")
-        low, high = _training_range(self.margin)
+        low, high = self.margin._training_range
         if ((x < low) | (x > high)).any():
             warnings.warn(
                 f"{self.label} is outside the training range, so it acts as the most extreme rank. "
@@ -100,7 +100,7 @@ class _Reader:
             raise ValueError(f"A range in {self.label} must be a (low, high) tuple; got {ends!r}.")
         limits = [-np.inf, np.inf]
         sides = [Points.of(np.zeros(1)), Points.of(np.ones(1))]
-        smallest, largest = _training_range(self.margin)
+        smallest, largest = self.margin._training_range
         for side, end in enumerate(ends):
             if not (end is None or (isinstance(end, Real) and end == limits[side])):
                 x = self._codes([end])
@@ -115,13 +115,3 @@ class _Reader:
                 f"The margin gives no probability to the range {ends!r} in {self.label}."
             )
         return Condition(self.column, np.array([low]), np.array([high]), box)
-
-
-def _training_range(margin: Margin) -> tuple[float, float]:
-    """Of a margin that knows nothing beyond it."""
-    if isinstance(margin, InflatedMargin):
-        low, high = _training_range(margin.base)
-        return min(low, margin.atoms[0]), max(high, margin.atoms[-1])
-    if isinstance(margin, EmpiricalMargin | DiscreteMargin):
-        return margin.values[0], margin.values[-1]
-    return -np.inf, np.inf

@@ -68,6 +68,11 @@ class CopulaDensity(Delegating, LikelihoodMixin):
     feature_names_in_ : ndarray of str
         Only if X has string column names.
 
+    See Also
+    --------
+    ParametricCopula : The copula alone, from the ranks.
+    CopulaClassifier : One such density for each class.
+
     References
     ----------
     Na and Kwon (2016). Residual-based copula parameter estimation. Section 2.1.
@@ -173,11 +178,18 @@ class CopulaDensity(Delegating, LikelihoodMixin):
         ndarray of shape (n,)
         """
         columns = self._read(X)
-        rows = self._observe(X) if self._varies else self.margins_._to_boxes(columns)
+        margins = self.margins_
+        rows = margins._to_points(columns) if self._varies else margins._to_boxes(columns)
         return self._log_densities(rows) + self._marginal_logpdf(columns)
 
     def standard_errors(self) -> Params:
-        """Sandwich standard errors, laid out like `params_`: 0 where fixed, and NaN on a bound."""
+        """Sandwich standard errors, which allow for the estimation of the margins.
+
+        Returns
+        -------
+        dict
+            With the keys and shapes of `params_`: 0 where fixed, and NaN on a bound.
+        """
         check_is_fitted(self)
         inner = self._parametric
         if self._joint and inner is not None:

@@ -37,6 +37,11 @@ class EmpiricalCopula(CopulaEstimator):
     feature_names_in_ : ndarray of str
         Only if X has string column names.
 
+    See Also
+    --------
+    KernelCopula : A smoother density of two columns, which scores new rows better.
+    ParametricCopula : A family's fit, which reaches beyond the data into the tails.
+
     References
     ----------
     Segers, Sibuya and Tsukahara (2017). The empirical beta copula.

@@ -10,10 +10,12 @@ from .._cython.products import gram
 from .._numerics.matrices import to_correlation
 from .._utils.chunks import chunks
 from .._utils.typing import Array, Table
-from .._utils.validation import check_varying, column_labels, read_columns
+from .._utils.validation import check_varying, check_width, column_labels, read_columns
 from .._utils.weights import check_weights
 from ._dominance import sum_below
 from ._ranks import inverse_permutation, rank, tie_groups, weighted_ranks
+
+_MOST_COLUMNS = 15_000  # whose matrix takes 1.8 GB
 
 
 def kendall_tau(X: Table, *, sample_weight: Any = None) -> Array:
@@ -64,6 +66,7 @@ def spearman_rho(X: Table, *, sample_weight: Any = None) -> Array:
 
 def _read(X: Table, sample_weight: Any) -> tuple[Array, Array | None]:
     columns = read_columns(X, min_rows=2)
+    check_width("a correlation matrix", len(columns), _MOST_COLUMNS)
     weights = check_weights(sample_weight, columns.shape[1])
     counted = columns if weights is None else columns[:, weights > 0]
     check_varying(counted, column_labels(X, len(columns)))

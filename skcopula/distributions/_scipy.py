@@ -83,6 +83,13 @@ class SkewTDistribution(_SkewLaw):
     df. `skew` is their delta, in (-1, 1), and df is at least 0.5. Probabilities have a relative
     error near 1e-10 in both tails.
 
+    Use the instance `skew_t`, which has the methods of `scipy.stats.rv_continuous`.
+
+    See Also
+    --------
+    GHSkewTDistribution : One heavy tail and one light.
+    skcopula.families.SkewT : The copula of its multivariate form.
+
     Examples
     --------
     >>> from skcopula.distributions import skew_t
@@ -118,6 +125,19 @@ class GHSkewTDistribution(_SkewLaw):
     X = skew Z + sqrt(Z) N, for a normal N and Z = df over a chi-square. `skew` is the gamma of
     Demarta and McNeil (2005). The tail on its side is a power, of index df / 2, and the other is
     exponential. df is at least 0.5, and the accuracy is that of `skew_t`.
+
+    Use the instance `gh_skew_t`, which has the methods of `scipy.stats.rv_continuous`.
+
+    See Also
+    --------
+    SkewTDistribution : Two tails with the same power.
+    skcopula.families.GHSkewT : The copula of its multivariate form.
+
+    Examples
+    --------
+    >>> from skcopula.distributions import gh_skew_t
+    >>> float(gh_skew_t(df=6, skew=-0.5).mean())  # skew df / (df - 2)
+    -0.75
     """
 
     _kind = Hyperbolic

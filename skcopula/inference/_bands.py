@@ -19,7 +19,16 @@ from ._schemes import LINEAR, check_scheme, source_copula
 
 
 class Band(NamedTuple):
-    """Estimates, between their lower and upper bounds."""
+    """Estimates, between their lower and upper bounds.
+
+    Attributes
+    ----------
+    estimate, lower, upper : ndarray of shape (m,)
+
+    See Also
+    --------
+    copula_band : Gives one for the empirical copula.
+    """
 
     estimate: Array
     lower: Array
@@ -49,9 +58,20 @@ def copula_band(
     X : array-like of shape (n, d)
         Continuous columns: within a heavy tie, the data says nothing about the copula.
     U : array-like of shape (m, d)
-    level : float, default=0.95
-    scheme, n_resamples, random_state, n_jobs, copula, qmc, verbose
+        Points of the unit cube.
+    scheme : str, default="beta"
         As in `bootstrap`.
+    n_resamples : int, default=1000
+        At most a million.
+    random_state : int, RandomState or Generator, optional
+    n_jobs : int, optional
+    level : float, default=0.95
+        The chance that the band holds the copula at all the points together.
+    copula : Copula or copula estimator, optional
+        The source of the resamples, for the scheme "parametric".
+    qmc : bool, default=False
+        As in `bootstrap`, where it makes intervals too narrow.
+    verbose : bool, default=False
 
     Returns
     -------

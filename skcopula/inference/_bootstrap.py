@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._utils.typing import Array, Seed, Table
-from .._utils.validation import check_between, check_choice, labels_of
+from .._utils.validation import check_array_size, check_between, check_choice, labels_of
 from ._process import batch_size, multipliers
 from ._ranked import Ranked
 from ._resampling import Resampling
@@ -30,6 +30,10 @@ class BootstrapResult:
     distribution : ndarray or dict
         On the resamples, which run along a first axis.
     standard_error : float, ndarray or dict
+
+    See Also
+    --------
+    bootstrap : Gives it.
     """
 
     statistic: Any
@@ -42,6 +46,7 @@ class BootstrapResult:
 
     @property
     def standard_error(self) -> Any:
+        """The standard deviation over the resamples, laid out like `statistic`."""
         return self._map(lambda _, draws: draws.std(axis=0, ddof=1))
 
     def conf_int(self, level: float = 0.95, method: str = "percentile") -> Any:
@@ -78,12 +83,13 @@ class BootstrapResult:
 
         Parameters
         ----------
-        level, method
+        level : float, default=0.95
+        method : {"percentile", "basic", "normal"}, default="percentile"
             As in `conf_int`.
 
         Returns
         -------
-        DataFrame
+        DataFrame of shape (values, 4)
         """
         import pandas as pd
 
@@ -136,6 +142,7 @@ def bootstrap(
         that an estimator models. "beta" leaves a row's discrete values and gaps unsmoothed. A
         resample with a constant column is drawn again.
     n_resamples : int, default=1000
+        At most a million.
     random_state : int, RandomState or Generator, optional
     n_jobs : int, optional
     copula : Copula or copula estimator, optional
@@ -167,14 +174,15 @@ def bootstrap(
     check_scheme(scheme, qmc, copula)
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
     target = Target(estimator_or_statistic, X)
-    n = target.columns.shape[1]
+    check_array_size("n_resamples", (n_resamples, target.flat.size), "Use fewer resamples.")
+    d, n = target.columns.shape
     if scheme in LINEAR:
         effects = target.effects(n_resamples, resampling)
         batch = partial(_perturb, target.flat, effects, scheme == "bucher_dette")
         draws = resampling.run(batch, batch_size(n))
     else:
         batch = partial(_evaluate, target, _resampler(target, scheme, copula, qmc))
-        draws = resampling.run(batch, min(25, 2**16 / n), prefer="processes")
+        draws = resampling.run(batch, min(25, 2**16 / n, 2**26 / (n * d)), prefer="processes")
     if not np.isfinite(draws).all():
         raise ValueError("The statistic is not finite on every resample.")
     return BootstrapResult(target.shaped(target.flat), target.shaped(draws))

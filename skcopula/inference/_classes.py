@@ -15,6 +15,7 @@ from ._ranked import Ranked, draw, rank_each
 from ._resampling import Resampling
 from ._results import HypothesisTest
 
+_MOST_COLUMNS = 200  # the bias is simulated from a million rows
 _POWERS = np.array([1, 3, 4, 5])[:, None]
 _LEVELS = (np.arange(10) + 0.5) / 10
 
@@ -38,8 +39,12 @@ def extreme_value_test(
     Parameters
     ----------
     X : array-like of shape (n, d)
-    n_resamples, random_state, n_jobs, verbose
-        As in `gof_test`.
+        With at most 200 columns.
+    n_resamples : int, default=1000
+        At most a million. The least p-value is 1 / (n_resamples + 1).
+    random_state : int, RandomState or Generator, optional
+    n_jobs : int, optional
+    verbose : bool, default=False
 
     Returns
     -------
@@ -50,7 +55,7 @@ def extreme_value_test(
     Kojadinovic, Segers and Yan (2011). Large-sample tests of extreme-value dependence for
     multivariate copulas.
     """
-    data = Ranked.read(X, "extreme_value_test")
+    data = Ranked.read(X, "extreme_value_test", max_columns=_MOST_COLUMNS)
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
     d = data.d
     n = data.n
@@ -106,8 +111,11 @@ def archimedean_test(
     Parameters
     ----------
     X : array-like of shape (n, 2)
-    n_resamples, random_state, n_jobs, verbose
-        As in `gof_test`.
+    n_resamples : int, default=1000
+        At most a million. The least p-value is 1 / (n_resamples + 1).
+    random_state : int, RandomState or Generator, optional
+    n_jobs : int, optional
+    verbose : bool, default=False
 
     Returns
     -------

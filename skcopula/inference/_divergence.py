@@ -10,6 +10,7 @@ from .._numerics.matrices import pair_indices
 from .._numerics.points import Points
 from .._utils.threads import serial_blas
 from .._utils.typing import Array
+from .._utils.validation import check_array_size
 from ..families import Checkerboard, Copula, Gaussian, Independence
 from . import _profile_cells, _profile_smooth
 from ._rank_likelihood import check_copulas, correlation_of
@@ -165,6 +166,8 @@ def efficient_information(copula: Gaussian, derivatives: Any = None) -> Array:
     d = len(corr)
     precision = np.linalg.inv(corr)
     if derivatives is None:
+        remedy = "Pass the derivatives in fewer parameters."
+        check_array_size(f"A copula of {d} variables", (d * (d - 1) // 2, d, d), remedy)
         rows, columns = pair_indices(d)
         halves = np.eye(d)[rows, :, None] * np.eye(d)[columns, None]
         derivatives = halves + halves.mT

@@ -18,6 +18,7 @@ from ._results import Estimate
 
 Integrand = Callable[[Array, Array, Array], Any]
 _CELLS = 256
+_MOST_COLUMNS = 2000  # each pair is visited in Python
 
 
 def rank_correlation_errors(X: Table, measure: str = "tau") -> Array:
@@ -43,7 +44,7 @@ def rank_correlation_errors(X: Table, measure: str = "tau") -> Array:
            [0.016, 0.   ]])
     """
     check_choice("measure", measure, ("tau", "rho"))
-    data = Ranked.read(X, "rank_correlation_errors")
+    data = Ranked.read(X, "rank_correlation_errors", max_columns=_MOST_COLUMNS)
     points = Points.of(data.average / (data.n + 1))
     errors = np.zeros((data.d, data.d))
     # Each is a ratio, whose denominator varies too if there are ties.

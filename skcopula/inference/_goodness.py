@@ -52,6 +52,7 @@ def gof_test(
         likelihood, inversion or an estimating function. With heavy ties it warns and runs the
         first.
     n_resamples : int, default=1000
+        At most a million. The least p-value is 1 / (n_resamples + 1).
     random_state : int, RandomState or Generator, optional
     n_jobs : int, optional
     statistic : {"cvm", "ks", "ad"}, default="cvm"
@@ -88,6 +89,7 @@ def gof_test(
     check_choice("statistic", statistic, ("cvm", "ks", "ad"))
     data = Ranked.read(X, "gof_test")
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
+    data.check_comparisons(n_resamples)
     if isinstance(estimator, Copula):
         if estimator.dim != data.d:
             raise ValueError(

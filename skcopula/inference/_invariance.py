@@ -16,6 +16,8 @@ from ._results import HypothesisTest
 Statistic = Callable[[Array], Array]  # of (d, count, n) ranks
 Shuffle = Callable[[Array, np.random.Generator], Array]
 
+_MOST_PAIRED = 200  # columns of the test of independence, which visits each pair in each resample
+
 
 def independence_test(
     X: Table,
@@ -34,8 +36,12 @@ def independence_test(
     Parameters
     ----------
     X : array-like of shape (n, d)
-    n_resamples, random_state, n_jobs, verbose
-        As in `gof_test`.
+        With at most 200 columns.
+    n_resamples : int, default=1000
+        At most a million. The least p-value is 1 / (n_resamples + 1).
+    random_state : int, RandomState or Generator, optional
+    n_jobs : int, optional
+    verbose : bool, default=False
 
     Returns
     -------
@@ -49,8 +55,9 @@ def independence_test(
     >>> independence_test(np.column_stack([x, x**2]), random_state=0).pvalue < 0.01
     True
     """
-    data = Ranked.read(X, "independence_test")
+    data = Ranked.read(X, "independence_test", max_columns=_MOST_PAIRED)
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
+    data.check_comparisons(n_resamples)
     null = resampling.run(partial(_permuted, data.top), 2**15 / data.n)
     return HypothesisTest._of(_dependence(data.top[:, None])[0], null)
 
@@ -83,8 +90,11 @@ def exchangeability_test(
     Parameters
     ----------
     X : array-like of shape (n, d)
-    n_resamples, random_state, n_jobs, verbose
-        As in `gof_test`.
+    n_resamples : int, default=1000
+        At most a million. The least p-value is 1 / (n_resamples + 1).
+    random_state : int, RandomState or Generator, optional
+    n_jobs : int, optional
+    verbose : bool, default=False
 
     Returns
     -------
@@ -133,8 +143,11 @@ def radial_symmetry_test(
     Parameters
     ----------
     X : array-like of shape (n, d)
-    n_resamples, random_state, n_jobs, verbose
-        As in `gof_test`.
+    n_resamples : int, default=1000
+        At most a million. The least p-value is 1 / (n_resamples + 1).
+    random_state : int, RandomState or Generator, optional
+    n_jobs : int, optional
+    verbose : bool, default=False
 
     Returns
     -------
@@ -177,6 +190,7 @@ def _warn_of_unlike_ties(data: Ranked, needed: Array) -> None:
 
 
 def _test(data: Ranked, statistic: Statistic, shuffle: Shuffle, how: Resampling) -> HypothesisTest:
+    data.check_comparisons(how.n_resamples)
     batch = partial(_randomized, data, statistic, shuffle)
     return HypothesisTest._of(statistic(data.average[:, None])[0], how.run(batch, 2**15 / data.n))
 

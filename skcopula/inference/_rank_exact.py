@@ -1,10 +1,10 @@
 """The exact rank likelihood of a checkerboard copula: Theorem 3 of Sei and Matsumoto (2020)."""
 
 from itertools import combinations_with_replacement
-from math import comb, prod
+from math import prod
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import binom, gammaln
 
 from .._utils.chunks import chunks
 from .._utils.typing import Array
@@ -15,7 +15,9 @@ MAX_TERMS = 2e9
 def cost(shape: tuple[int, ...], n: int) -> float:
     """The terms in the sum."""
     *others, last = sorted(shape)
-    return float(prod(comb(n + k - 1, n) for k in others)) * n * (last + max(last - 2, 0) * n)
+    # The binomial coefficient in floating point, which is infinite where a whole number is absurd.
+    cuts = prod(float(binom(n + k - 1, n)) for k in others)
+    return cuts * n * (last + max(last - 2, 0) * n)
 
 
 def _log_sum(terms: Array, axis: int) -> Array:

@@ -12,7 +12,7 @@ from .._utils.parallel import run_tasks
 from .._utils.random import generator, spawn
 from .._utils.threads import serial_blas
 from .._utils.typing import Array, Seed, Table
-from .._utils.validation import check_count, read_columns
+from .._utils.validation import check_array_size, check_count, read_columns
 from ..families import Checkerboard, Copula, Gaussian, Independence
 from . import _rank_exact as exact
 from . import _rank_gaussian as gaussian
@@ -24,6 +24,8 @@ from ._results import Estimate
 # Limits on n d.
 MAX_ORTHANT = 120
 MAX_SIMULATED = 1000
+_MOST_ROWS = 10**6
+_MOST_DRAWS = 2**24
 _RUNS = 8
 
 
@@ -93,7 +95,7 @@ def rank_likelihood(
     log : bool, default=False
         Give the logarithm, which long samples need.
     n_draws : int, default=65536
-        The effort of a simulation.
+        The effort of a simulation: from 1024 to 2 million, or to 2**24 with few ranks.
     random_state : int, RandomState, Generator or None, default=0
 
     Returns
@@ -120,8 +122,10 @@ def rank_likelihood(
     if invalid.any():
         j = invalid.argmax()
         raise ValueError(f"Column {j} of ranks must hold each of 1 to {n} once, with no ties.")
-    size = check_count("n_draws", n_draws, 1024) // _RUNS
+    size = check_count("n_draws", n_draws, 1024, _MOST_DRAWS) // _RUNS
     is_exact = _is_exact(copula, n)
+    if not is_exact:
+        check_array_size("n_draws", (n_draws, min(n * d, MAX_ORTHANT)), "Use fewer draws.")
     logs = _logs(copula, columns.astype(np.intp), size, _RUNS, generator(random_state))
     if not np.isfinite(logs).any():
         return Estimate(-np.inf if log else 0)
@@ -157,7 +161,9 @@ def rank_divergence(
     ----------
     p, q : Copula
     n : int
+        The rows of a sample.
     n_resamples : int, default=200
+        At most a million.
     random_state : int, RandomState, Generator or None, default=0
     n_jobs : int, optional
     verbose : bool, default=False
@@ -174,7 +180,7 @@ def rank_divergence(
     0.05
     """
     check_copulas(p=p, q=q)
-    n = check_count("n", n, 1)
+    n = check_count("n", n, 1, _MOST_ROWS)
     d = p.dim
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
     is_exact = all([_is_exact(p, n), _is_exact(q, n)])

@@ -9,12 +9,14 @@ import numpy as np
 
 from .._utils.tables import read_table
 from .._utils.typing import Array, Table
-from .._utils.validation import check_varying, labels_of
+from .._utils.validation import check_varying, check_width, labels_of
 from ..dependence._ranks import rank
 from ..exceptions import DataWarning
 from ..families import Copula
 
 MIN_ROWS = 5
+MAX_COLUMNS = 5000
+_MOST_COMPARISONS = 10**14  # of two rows, over all resamples: about three hours
 
 HIDDEN_BY_TIES = (
     "They hide the copula, so this test's p-value cannot be trusted. Use `gof_test` with a family "
@@ -31,10 +33,13 @@ class Ranked:
     names: list[Any]
 
     @classmethod
-    def read(cls, X: Table, who: str, bivariate: bool = False) -> "Ranked":
+    def read(
+        cls, X: Table, who: str, bivariate: bool = False, max_columns: int = MAX_COLUMNS
+    ) -> "Ranked":
         """Ordered levels count by their order. Other levels, and gaps, have no ranks."""
         table = read_table(X, min_rows=MIN_ROWS, min_columns=2)
         columns = table.columns
+        check_width(who, len(columns), max_columns)
         labels = labels_of(table.names)
         if table.unordered:
             raise ValueError(
@@ -83,6 +88,15 @@ class Ranked:
     def ties_matter(self) -> Array:
         """For each column, whether its ties are wide beside the sampling error of 1 / sqrt(n)."""
         return self.tied_shares * np.sqrt(self.n) > 0.25
+
+    def check_comparisons(self, n_resamples: int) -> None:
+        """In over two dimensions, the empirical copula at its own points compares all rows."""
+        if self.d > 2 and self.n**2 * int(n_resamples) > _MOST_COMPARISONS:
+            raise ValueError(
+                f"With more than two columns, the square of the rows times n_resamples is limited "
+                f"to {_MOST_COMPARISONS:.0e}; got {self.n:,} rows and {n_resamples:,} resamples. "
+                "Test a sample of the rows, or the columns in pairs."
+            )
 
     def warn_of_ties(self, tied: Array, consequence: str) -> None:
         """Name the columns that `tied` marks, if any."""

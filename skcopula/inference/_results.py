@@ -20,6 +20,11 @@ class HypothesisTest:
     pvalue : float
         The share of the resamples, and of the sample itself, with a statistic at least as large.
     null_distribution : ndarray of shape (n_resamples,)
+
+    See Also
+    --------
+    gof_test, independence_test, exchangeability_test, radial_symmetry_test
+    extreme_value_test, archimedean_test
     """
 
     statistic: float
@@ -33,7 +38,18 @@ class HypothesisTest:
 
 
 class Estimate(float):
-    """A number with a `standard_error`, which is 0 where it is exact."""
+    """A number with a `standard_error`, which is 0 where it is exact.
+
+    Parameters
+    ----------
+    value : float
+    standard_error : float, default=0
+        Of the sample or of the simulation that gave the value.
+
+    See Also
+    --------
+    BootstrapResult : A whole sampling distribution.
+    """
 
     standard_error: float
 
@@ -51,7 +67,7 @@ class Estimate(float):
 
         Returns
         -------
-        (float, float)
+        lower, upper : float
         """
         half = float(ndtri((1 + check_between("level", level, 0, 1)) / 2)) * self.standard_error
         return self - half, self + half

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.typing import Array
-from .._utils.validation import check_unit_interval
+from .._utils.validation import are_whole, check_unit_interval
 from .._utils.weights import total_weight, weights_at
 from ..exceptions import DataWarning
 from ._counts import CountMargin
@@ -96,10 +96,10 @@ class MarginChoice:
         if self.law == "kde":
             return self._kernel(x, weights, atoms)
         base = EmpiricalMargin(*_without(atoms, x, weights))
-        return _inflated(base, atoms, x, weights, _are_whole(values))
+        return _inflated(base, atoms, x, weights, are_whole(values))
 
     def _kernel(self, x: Array, weights: Array | None, atoms: Array) -> Margin:
-        whole = atoms.size > 0 and _are_whole(x)
+        whole = atoms.size > 0 and are_whole(x)
         smallest = x.min()
         largest = x.max()
         low, high = self.bounds
@@ -154,7 +154,7 @@ class MarginChoice:
         return _inflated(base, atoms, x, weights)
 
     def _counts(self, law: Any, given: Any, x: Array, weights: Array | None) -> Margin:
-        if not _are_whole(x):
+        if not are_whole(x):
             raise ValueError(
                 f"The {name_of(law)} margin takes whole numbers, but {self.label} holds "
                 f"{x[x != np.rint(x)][0]:g}. Give each column its own margin, in a list or a dict."
@@ -206,10 +206,6 @@ class MarginChoice:
                 'on it. Try another law, "kde" or "empirical".'
             )
             warnings.warn(message, DataWarning, stacklevel=2)
-
-
-def _are_whole(x: Array) -> bool:
-    return bool((x == np.rint(x)).all() and np.abs(x).max() < 2**52)
 
 
 def _on_the_ends(law: Any, x: Array) -> Array:

@@ -68,6 +68,10 @@ class DiscreteMargin(Margin):
     def _arguments(self) -> dict[str, Any]:
         return {"values": self.values, "masses": self.masses, "unseen": self.unseen}
 
+    @property
+    def _training_range(self) -> tuple[float, float]:
+        return self.values[0], self.values[-1]
+
     @cached_property
     def _edges(self) -> Points:
         edges = _cumulative(self.masses)
@@ -151,6 +155,11 @@ class InflatedMargin(Margin):
         return {
             name: getattr(self, name) for name in ("base", "atoms", "masses", "unseen", "whole")
         }
+
+    @property
+    def _training_range(self) -> tuple[float, float]:
+        low, high = self.base._training_range
+        return min(low, self.atoms[0]), max(high, self.atoms[-1])
 
     @property
     def _rest(self) -> float:

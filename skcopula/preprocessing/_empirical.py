@@ -24,6 +24,11 @@ class EmpiricalMargin(Margin):
     values : array-like of shape (n,)
     weights : array-like of shape (n,), optional
         Positive. A value with weight 2 counts as two, and n is the total.
+
+    See Also
+    --------
+    KernelMargin : A smooth estimate, which has a density.
+    DiscreteMargin : Frequencies, where ties are real.
     """
 
     values: Array
@@ -41,6 +46,10 @@ class EmpiricalMargin(Margin):
         if self.weights is None:
             return {"values": self.values}
         return {"values": self.values, "weights": self.weights}
+
+    @property
+    def _training_range(self) -> tuple[float, float]:
+        return self.values[0], self.values[-1]
 
     @cached_property
     def _spans(self) -> Array:
@@ -97,7 +106,12 @@ class EmpiricalMargin(Margin):
 
 
 class UniformMargin(Margin):
-    """The margin of a column that is already inside (0, 1)."""
+    """The margin of a column that is already inside (0, 1).
+
+    See Also
+    --------
+    MarginalTransformer : Gives it for `margins="uniform"`.
+    """
 
     def _arguments(self) -> dict[str, Any]:
         return {}

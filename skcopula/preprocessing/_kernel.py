@@ -26,11 +26,18 @@ class KernelMargin(Margin):
 
     Parameters
     ----------
-    centers : array-like, in ascending order
-    weights : array-like, summing to 1
+    centers : array-like of shape (m,)
+        In ascending order.
+    weights : array-like of shape (m,)
+        Positive, and summing to 1.
     bandwidth : float
+        The standard deviation of each normal law.
     bounds : (float, float), default=(-inf, inf)
         What lies beyond a bound is reflected in it.
+
+    See Also
+    --------
+    MarginalTransformer : Fits it for `margins="kde"`, with a bandwidth from the data.
 
     Examples
     --------

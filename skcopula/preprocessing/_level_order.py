@@ -14,6 +14,8 @@ from .._utils.tables import CodedTable
 from .._utils.typing import Array
 from ..dependence._ranks import weighted_ranks
 
+_MOST_INDICATORS = 5000  # the side of the matrix that is decomposed for each unordered column
+
 
 def order_levels(
     table: CodedTable, weights: Array | None = None, guides: list[int] | None = None
@@ -26,6 +28,7 @@ def order_levels(
     """
     if not table.unordered:
         return table
+    _check_width(table)
     weights = np.ones(table.columns.shape[1]) if weights is None else weights
     products, owner, shares = _correlations(table, weights)
     guiding = np.isin(owner, range(len(table.columns)) if guides is None else guides)
@@ -50,6 +53,17 @@ def order_levels(
         columns[j, seen] = np.argsort(order)[columns[j, seen].astype(np.intp)]
         categories[j] = table.categories[j][order]  # type: ignore[index]
     return replace(table, columns=columns, categories=categories)
+
+
+def _check_width(table: CodedTable) -> None:
+    levels = sum(np.size(table.categories[j]) for j in table.unordered)  # type: ignore[arg-type]
+    others = len(table.columns) - len(table.unordered)
+    if levels + others > _MOST_INDICATORS:
+        raise ValueError(
+            f"X has {levels:,} unordered levels and {others:,} other columns, and ordering the "
+            f"levels is limited to {_MOST_INDICATORS:,} of both together. Merge rare levels, or "
+            "make the columns ordered categoricals."
+        )
 
 
 def _correlations(table: CodedTable, weights: Array) -> tuple[Array, Array, Array]:

@@ -16,6 +16,10 @@ from ..dependence._ranks import rank_correction
 class Margin(Immutable, ABC):
     """The fitted law of one column, as held in `MarginalTransformer.margins_`.
 
+    See Also
+    --------
+    MarginalTransformer : Fits one for each column.
+
     Notes
     -----
     Inside the library, this is the contract of a margin. Values x are finite, of shape (n,).
@@ -25,6 +29,8 @@ class Margin(Immutable, ABC):
     - `_logpdf(x)` is the log density, or at an atom the log of its mass.
     - `_boxes(x)` gives the intervals (F(x-), F(x)]. A law with atoms overrides it, and sets
       `_has_atoms`.
+    - `_training_range` holds the least and the greatest value of a law that knows nothing beyond
+      them. Any other has the whole line.
     - `_correction` is the error that estimating the law passes on to a copula. The default suits
       any estimate that follows the ranks.
 
@@ -42,6 +48,10 @@ class Margin(Immutable, ABC):
 
     @abstractmethod
     def _logpdf(self, x: Array) -> Array: ...
+
+    @property
+    def _training_range(self) -> tuple[float, float]:
+        return -np.inf, np.inf
 
     def _boxes(self, x: Array) -> Boxes:
         return Boxes.of(self._cdf(x).off_boundary())

@@ -23,7 +23,7 @@ from .._utils.validation import (
 from .._utils.weights import read_weights, weights_at
 from ..dependence._ranks import rank
 from ._choice import ON_THE_CUBE, MarginChoice
-from ._discrete import DiscreteMargin, InflatedMargin, fit_levels
+from ._discrete import InflatedMargin, fit_levels
 from ._empirical import EmpiricalMargin, UniformMargin
 from ._kernel import read_bounds
 from ._level_order import order_levels
@@ -83,6 +83,11 @@ class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoresMargins)
     feature_names_in_ : ndarray of str
         Only if X has string column names.
 
+    See Also
+    --------
+    skcopula.dependence.pseudo_observations : The ranks of one table, with nothing learned.
+    skcopula.copula.CopulaDensity : Margins and a copula, as one density.
+
     Examples
     --------
     >>> from skcopula.preprocessing import MarginalTransformer
@@ -121,6 +126,7 @@ class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoresMargins)
 
     @property
     def discrete_(self) -> Array:
+        """For each column, whether its margin has atoms."""
         return np.array([margin._has_atoms for margin in self.margins_])
 
     def fit(self, X: Table, y: None = None, sample_weight: Any = None) -> Self:
@@ -145,7 +151,9 @@ class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoresMargins)
 
         Parameters
         ----------
-        X, y, sample_weight
+        X : array-like of shape (n, d)
+        y : ignored
+        sample_weight : array-like of shape (n,), optional
             As in `fit`.
 
         Returns
@@ -203,7 +211,7 @@ class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoresMargins)
         """A regressor overshoots the cube a little. A column far from it is a mistake."""
         for u, margin in zip(columns, self.margins_, strict=True):
             is_far = np.abs(u - 0.5) >= 1.5
-            if _stays_in_range(margin) and is_far.mean() <= 0.5:
+            if np.isfinite(margin._training_range).all() and is_far.mean() <= 0.5:
                 np.clip(u, 0, 1, out=u)
         remedy = "inverse_transform takes points of the unit cube."
         check_unit_interval(columns, labels_of(fitted_names(self)), True, remedy)
@@ -369,9 +377,3 @@ class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoresMargins)
         if self.output_distribution == "normal":
             return points.normal_scores().T
         return inside(points.u).T
-
-
-def _stays_in_range(margin: Margin) -> bool:
-    if isinstance(margin, InflatedMargin):
-        return _stays_in_range(margin.base)
-    return isinstance(margin, EmpiricalMargin | DiscreteMargin)

@@ -10,7 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from ..._numerics.boxes import Boxes
-from ..._utils.tables import CodedTable, read_like, read_table
+from ..._utils.tables import MAX_LEVELS, CodedTable, read_like
 from ..._utils.threads import serial_blas
 from ..._utils.typing import Array, Table
 from ..._utils.warning_capture import collect_warnings, warn_all
@@ -122,13 +122,18 @@ class CopulaClassifier(ClassifierMixin, TablePredictor):
         self.__dict__.pop("densities_", None)
         if not (self.density is None or isinstance(self.density, CopulaDensity)):
             raise ValueError(f"density must be a CopulaDensity; got {self.density!r}.")
-        table = read_table(X, self)
+        table = self._read_training_table(X)
         n = table.columns.shape[1]
         y = self._read_labels(y, n)
         weights = read_weights(sample_weight, n)
         y = y if weights is None else y[weights > 0]
         table, weights = with_weight(table, weights)
         self.classes_, labels = np.unique(y, return_inverse=True)
+        if len(self.classes_) > MAX_LEVELS:
+            raise ValueError(
+                f"y has {len(self.classes_):,} classes, and the limit is {MAX_LEVELS:,}. For a "
+                "target that is a number, use CopulaRegressor."
+            )
         counts = np.bincount(labels, weights)
         self._shares = counts / counts.sum()
         self.priors_ = self._read_priors()

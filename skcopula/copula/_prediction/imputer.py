@@ -13,7 +13,7 @@ from ..._numerics.boxes import Boxes
 from ..._numerics.points import Points
 from ..._utils.chunks import chunks
 from ..._utils.random import generator
-from ..._utils.tables import UNSEEN, read_like, read_table
+from ..._utils.tables import UNSEEN, read_like
 from ..._utils.threads import serial_blas
 from ..._utils.typing import Array, Seed, Table
 from ..._utils.validation import (
@@ -114,6 +114,7 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TablePredictor):
 
     @property
     def categories_(self) -> list[Array | None]:
+        """For each column its levels, or None if it is numeric."""
         return self._categories
 
     @serial_blas()
@@ -135,7 +136,7 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TablePredictor):
         check_choice("strategy", self.strategy, ("mean", "median", "sample"))
         tol = check_between("tol", self.tol, 0, 1)
         max_iter = check_count("max_iter", self.max_iter, 1)
-        table = read_table(X, self)
+        table = self._read_training_table(X)
         table, weights = with_weight(table, read_weights(sample_weight, table.columns.shape[1]))
         empty = np.isnan(table.columns).all(axis=1)
         if empty.any():

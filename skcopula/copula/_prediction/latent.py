@@ -15,6 +15,8 @@ _SHORT = 0.05
 _SWEEPS = 30
 _SETTLED = 1e-3  # in standard deviations
 _MEMORY = 6  # the past steps that Anderson's extrapolation combines
+_MANY_INTERVALS = 100  # in a row. Up to this many, a table may be of any length
+_MOST_OPERATIONS = 10**11  # in one step of the EM algorithm, which is about a minute
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,17 @@ class ScoreBoxes:
 
     def __getitem__(self, rows: Array | slice) -> "ScoreBoxes":
         return ScoreBoxes(self.low[rows], self.high[rows], self.log_widths[rows])
+
+    def check_cost(self) -> None:
+        """A row with m intervals costs about m^3 operations in each step of a fit."""
+        counts = (self.low < self.high).sum(axis=1).astype(float)
+        wide = counts[counts > _MANY_INTERVALS]
+        if (wide**3).sum() > _MOST_OPERATIONS:
+            raise ValueError(
+                f"X has {len(wide):,} rows with up to {wide.max():,.0f} discrete or missing "
+                f"values each. Such a row costs the cube of that number, and the total is limited "
+                f"to {_MOST_OPERATIONS:.0e}. Use fewer rows or columns, or discrete=False."
+            )
 
     def parts(self) -> list[slice]:
         n, d = self.low.shape
@@ -112,6 +125,7 @@ def fit_correlation(
 
     The search ends when a step gains less than `tol` in log-likelihood for each correlation.
     """
+    boxes.check_cost()
     n, d = boxes.low.shape
     prior = np.eye(d) if prior is None else prior
     sites = np.zeros((n, d, 2))

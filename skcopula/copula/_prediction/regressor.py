@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from ..._numerics.boxes import Boxes, Observations
 from ..._numerics.points import Points
 from ..._utils.chunks import chunks
-from ..._utils.tables import CodedTable, read_like, read_table
+from ..._utils.tables import CodedTable, read_like
 from ..._utils.threads import serial_blas
 from ..._utils.typing import Array, Table
 from ..._utils.validation import read_target
@@ -164,7 +164,7 @@ class CopulaRegressor(RegressorMixin, TablePredictor):
         self, X: Table, y: Any, sample_weight: Any
     ) -> tuple[CodedTable, Array | None]:
         """The features and then y, in the rows that have weight."""
-        features = read_table(X, self)
+        features = self._read_training_table(X)
         n = features.columns.shape[1]
         table = CodedTable(
             np.vstack([features.columns, read_target(y, self, n)]),

@@ -10,9 +10,9 @@ from sklearn.base import clone
 
 from ..._utils.persistence import StoredEstimator
 from ..._utils.random import generator
-from ..._utils.tables import Categories, CodedTable
-from ..._utils.typing import Array
-from ..._utils.validation import column_positions
+from ..._utils.tables import Categories, CodedTable, read_table
+from ..._utils.typing import Array, Table
+from ..._utils.validation import check_width, column_positions
 from ..._utils.warning_capture import collect_warnings
 from ..._utils.weights import are_counts
 from ...preprocessing import MarginalTransformer
@@ -21,6 +21,7 @@ from .._parametric import ParametricCopula
 from .._sample import Sample
 
 FOLDS = 5
+MAX_COLUMNS = 5000  # a fit factorises their correlation matrix many times
 
 
 class TablePredictor(StoredEstimator):
@@ -38,6 +39,11 @@ class TablePredictor(StoredEstimator):
         if self._fitted_attribute() not in state:
             return state
         return state | {"discrete": False, "_categories": [None] * state["n_features_in_"]}
+
+    def _read_training_table(self, X: Table) -> CodedTable:
+        table = read_table(X, self)
+        check_width(type(self).__name__, len(table.columns), MAX_COLUMNS)
+        return table
 
     def _fitted_attribute(self) -> str:
         """The one that a fit sets last."""
