@@ -1,5 +1,9 @@
-"""Tests, bootstraps and divergences on one thread: speed, coverage, and the papers' experiments."""
+"""Tests, bootstraps and divergences on one thread: speed, coverage, and the papers' experiments.
 
+Usage: python benchmarks/inference.py [study ...], such as `coverage`. The default is all.
+"""
+
+import sys
 import time
 import tracemalloc
 import warnings
@@ -92,4 +96,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
         for study in (tests_of_fit, beta_draws, figure_3, morohosi, coverage):
-            study()
+            if study.__name__ in (sys.argv[1:] or [study.__name__]):
+                study()

@@ -93,9 +93,13 @@ def sizes_and_powers(names: list[str]) -> None:
     for name in names:
         test, *nulls, alternative = CASES[name]
         for levels in (None, 15):
-            sizes = [rate(test, null, levels, 1000) for null in nulls]
-            power = rate(test, alternative, levels, 200)
-            print(f"{name}{', tied' if levels else ''}: size {sizes}, power {power}")
+            if levels and name == "family, multiplier":
+                continue  # on such ties it runs the parametric test
+            # A family is refitted to intervals in each tied resample, at ten times the cost.
+            for_size, for_power = (300, 100) if levels and "family" in name else (500, 200)
+            sizes = [rate(test, null, levels, for_size) for null in nulls]
+            power = rate(test, alternative, levels, for_power)
+            print(f"{name}{', tied' if levels else ''}: size {sizes}, power {power}", flush=True)
 
 
 if __name__ == "__main__":
