@@ -13,6 +13,7 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
+    "sphinx-mathjax-offline",  # so that equations are typeset without a network
     "sphinx_gallery.gen_gallery",
 ]
 html_theme, templates_path, default_role = "furo", ["_templates"], "literal"

@@ -158,7 +158,8 @@ class DensityDisplay(Display):
         """
         ax = self._axes(ax, (4.5, 4.5))
         if self.points is not None:
-            ax.scatter(*self.points.T, s=5, color="0.6", alpha=0.5, linewidths=0)
+            size = np.clip(5000 / max(len(self.points), 1), 5, 14)  # few points need to be larger
+            ax.scatter(*self.points.T, s=size, color="0.55", alpha=0.5, linewidths=0)
         labels = None
         if "levels" not in style:
             labels = self._shares_inside()

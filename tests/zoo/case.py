@@ -10,6 +10,8 @@ from sklearn.base import clone
 
 from skcopula import families
 
+_FITS = {}
+
 
 class Case(NamedTuple):
     estimator: Any
@@ -21,6 +23,12 @@ class Case(NamedTuple):
 
     def fit(self, X=None, y=None):
         return clone(self.estimator).fit(self.X if X is None else X, self.y if y is None else y)
+
+    def fitted(self):
+        """The fit to the case's own data. Tests share it, and must not change it."""
+        if id(self) not in _FITS:
+            _FITS[id(self)] = self, self.fit()  # holding the case keeps its id from being reused
+        return _FITS[id(self)][1]
 
 
 def table(values):
