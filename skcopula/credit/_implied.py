@@ -12,13 +12,14 @@ from .._utils.persistence import StoredEstimator
 from .._utils.typing import Array
 from .._utils.validation import check_between, check_choice, check_count
 from ..exceptions import DataWarning
-from ._calibration import calibrate, calibrate_rescaled, wide_grid
+from ._calibration import calibrate
 from ._discounting import Rate, read_discounting
 from ._instruments import Tranche, read_quotes, read_tranches
 from ._multipliers import MultiplierLaw
 from ._pool import Pool
 from ._pricing import Pricer, check_pool, state_legs
 from ._reading import read_numbers
+from ._rescaled_fit import fit_rescaled
 
 FORMS = ("multiplier", "hazard")
 
@@ -189,23 +190,17 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
         self.errors_ = self.predict(items) - values
         is_dispersed = self.form == "multiplier" and np.ptp(chances) > 1e-9
         if is_dispersed and np.abs(self.errors_).max() > tol:
-            self._try_wider(items, values, wide_grid(chances, self.pool._losses, len(grid)))
+            self._try_rescaled(items, values, len(grid))
         if np.abs(self.errors_).max() > tol:
-            errors = ", ".join(
-                f"{t._label} {1e4 * e:+.2f}" for t, e in zip(items, self.errors_, strict=True)
-            )
-            message = (
-                f"No exact fit exists. The closest has these errors, in basis points: {errors}."
-            )
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warnings.warn(_describe_miss(items, self.errors_), DataWarning, stacklevel=2)
         return self
 
-    def _try_wider(self, tranches: list[Tranche], quotes: Array, grid: Array) -> None:
-        """Take a rescaled law on this grid, if it was the widest name that spoilt the fit."""
-        weights, error = calibrate_rescaled(self.pool, tranches, quotes, self.rate, grid)
-        if error < 0.9 * np.abs(self.errors_).max():
-            self._set_states(grid, rescaled=True)
-            self.probabilities_ = weights
+    def _try_rescaled(self, tranches: list[Tranche], quotes: Array, n_points: int) -> None:
+        """Take a rescaled law, if it was the widest name that spoilt the fit."""
+        law, errors = fit_rescaled(self.pool, tranches, quotes, self.rate, n_points)
+        if np.abs(errors).max() < 0.9 * np.abs(self.errors_).max():
+            self._set_states(law.values, rescaled=True)
+            self.probabilities_ = law.probabilities
             self.errors_ = self.predict(tranches) - quotes
 
     def _migrate(self, state: dict[str, Any], stored: int) -> dict[str, Any]:
@@ -263,3 +258,18 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
             raise ValueError(f"{message} Or pass rescaled=True to `from_distribution`.")
         effect = f"It is capped, which lowers that probability by {lost / top:.2%}."
         warnings.warn(f"{message} {effect}", DataWarning, stacklevel=5)
+
+
+def _describe_miss(tranches: list[Tranche], errors: Array) -> str:
+    pairs = zip(tranches, errors, strict=True)
+    each = ", ".join(f"{tranche._label} {1e4 * error:+.2f}" for tranche, error in pairs)
+    message = f"No exact fit exists. The closest has these errors, in basis points: {each}."
+    worst = np.abs(errors).argmax()
+    is_open_above = max(tranche.detachment for tranche in tranches) < 1
+    if is_open_above and errors[worst] > 0 and errors.min() > -0.2 * errors[worst]:
+        message += (
+            " The names' spreads imply more loss than these quotes pay for, and too little of it "
+            "can fall above the highest tranche. Lower the recovery, or check the spreads against "
+            "the index."
+        )
+    return message
