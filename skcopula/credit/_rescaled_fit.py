@@ -120,17 +120,16 @@ class _Search:
         return _Trial(probabilities, errors, np.array(misses))
 
     def _linearized_legs(self, law: MultiplierLaw) -> Array:
-        """(tranches, 2, states): legs that average to the true ones, and allow for the rescaling."""
+        """(tranches, 2, states): they average to the true legs, and allow for the rescaling."""
         pool = self.pool
         times = np.unique(np.concatenate([tranche._dates for tranche in self.tranches]))
         cost = len(self.states) * (len(pool) + pool._buckets[1].sum())
         lost = np.vstack([self._losses(law, times[part]) for part in chunks(len(times), cost)])
-        return np.array(
-            [
-                legs_today(tranche._dates, each[:, np.searchsorted(times, tranche._dates)], self.rate)
-                for tranche, each in zip(self.tranches, lost.T, strict=True)
-            ]
-        )
+        legs = []
+        for tranche, each in zip(self.tranches, lost.T, strict=True):
+            dates = tranche._dates
+            legs.append(legs_today(dates, each[:, np.searchsorted(times, dates)], self.rate))
+        return np.array(legs)
 
     def _losses(self, law: MultiplierLaw, times: Array) -> Array:
         """(times, states, tranches): each expected loss, less what the rescaling takes back.
@@ -150,7 +149,7 @@ class _Search:
             kept = [1 - tranche._written_down(losses + shift) for tranche in self.tranches]
             return 1 - laws @ np.transpose(kept)
 
-        # A name's effect is that of one more default if it has survived, and otherwise of one fewer.
+        # A name's effect is that of one more default if it survives, and otherwise of one fewer.
         level = expected(0)
         above = (expected(one_loss) - level) / one_loss
         below = (level - expected(-one_loss)) / one_loss

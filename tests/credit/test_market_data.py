@@ -168,3 +168,20 @@ def test_bad_input():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+@pytest.mark.parametrize("correlation", [0.1, 0.9])
+def test_a_widely_dispersed_pool_fits_quotes_that_some_model_gives(correlation):
+    pool = lognormal_pool(1.2, seed=1)
+    quotes = c.OneFactorGaussian(pool, correlation).predict(QUOTED)
+    assert np.abs(c.ImpliedCopula(pool).fit(QUOTED, quotes).errors_).max() < 1e-8
+
+
+@pytest.mark.slow
+def test_a_miss_names_a_remedy_that_works():
+    pool = lognormal_pool(1)
+    with pytest.warns(DataWarning, match="Lower the recovery"):
+        model = c.ImpliedCopula(pool).fit(QUOTED, QUOTES)
+    assert np.abs(model.errors_).max() < 2e-4
+    lower = c.Pool.from_cds_spreads(pool.rates, recovery=0.3)
+    assert np.abs(c.ImpliedCopula(lower).fit(QUOTED, QUOTES).errors_).max() < 1e-8
