@@ -1,6 +1,6 @@
 """A risk desk's work on one thread, in CPU time. Name some studies, or run them all.
 
-Usage: python benchmarks/risk_desk.py [fits] [days] [paths] [egarch] [posterior] [crises]
+Usage: python benchmarks/risk_desk.py [fits] [days] [paths] [egarch] [crises]
 """
 
 import sys
@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from _rlang import read_data, run_r
 from arch import arch_model
 from skfolio.datasets import load_sp500_dataset
 from sklearn.pipeline import make_pipeline
@@ -24,15 +23,6 @@ from skcopula import timeseries as ts
 from skcopula.copula import ParametricCopula
 
 STOCKS = 100 * np.log(load_sp500_dataset()).diff().dropna()
-STOCHVOL = """
-priors <- specify_priors(mu = sv_normal(0, sqrt(10)), phi = sv_beta(20, 1.5),
-    sigma2 = sv_inverse_gamma(2.5, 0.025), rho = sv_beta(1, 2))
-fit <- svsample(d$ret, draws = 30000, burnin = 1000, priorspec = priors, keeptime = "last",
-    quiet = TRUE, expert = list(correct_model_misspecification = TRUE))
-s <- as.matrix(predvola(predict(fit, steps = 10)))[, c(1, 10)]
-var <- apply(s, 2, function(v) uniroot(function(q) mean(pnorm(-q / v)) - 0.01, c(0, 99))$root)
-c(sqrt(colMeans(s^2)), var)
-"""
 
 
 def cpu_times(*functions: Callable[[], Any], rounds: int = 3) -> np.ndarray:
@@ -113,17 +103,6 @@ def egarch() -> None:
     print("The largest:", np.max(largest, axis=0).round(1))
 
 
-def posterior() -> None:
-    """The Nikkei's 250 days to October 2008: volatility and 99% VaR, 1 and 10 days ahead."""
-    X = read_data("nikkei225_rv").query("date <= '2008-10-31'")[["ret"]][-250:]
-    model = ts.StochasticVolatility(priors={"mu": (0, np.sqrt(10))}, random_state=0).fit(X)
-    for average in (False, True):
-        forecast = model.forecast(10, posterior=average)
-        print(f"posterior={average}:", np.ravel(np.array(forecast)[1:3, [0, 9]]).round(2))
-    if peer := run_r("stochvol", X, STOCHVOL):
-        print("stochvol:", np.round(peer[1:], 2))
-
-
 def crises() -> None:
     """An equal portfolio of 20 stocks, beside historical simulation."""
     weights = np.full(20, 0.05)
@@ -154,7 +133,7 @@ def crises() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    studies = {study.__name__: study for study in (fits, days, paths, egarch, posterior, crises)}
+    studies = {study.__name__: study for study in (fits, days, paths, egarch, crises)}
     with threadpool_limits(1):
         for chosen in sys.argv[1:] or studies:
             studies[chosen]()

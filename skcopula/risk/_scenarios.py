@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._utils.calendar import dates_of
 from .._utils.output import as_container
 from .._utils.random import generator
 from .._utils.typing import Array, Seed, Table
 from .._utils.validation import check_count
-from ..timeseries._calendar import dates_of
 from ..timeseries._pipeline.chain import Chain
 from ._labels import asset_names
 from ._named_array import Scenarios
@@ -77,10 +77,10 @@ def scenarios(
     future = chain.future(exog, 1 if horizon is None else check_count("horizon", horizon, 1))
     rng = generator(random_state)
     names = chain.names
-    chains = chain.at_draws() if posterior else [chain]
     if X is None:
-        chain.check_frozen()
-    else:
+        chain = chain.caught_up()
+    chains = chain.at_draws() if posterior else [chain]
+    if X is not None:
         X = chain.as_table(X)
         history = chain.read(X)
         chain.check_restart(dates_of(X))

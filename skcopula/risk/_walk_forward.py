@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.base import clone
 
+from .._utils.calendar import check_time_order, dates_of, show_date
 from .._utils.parallel import progress, run_tasks
 from .._utils.random import generator, spawn
 from .._utils.typing import Array, Seed, Table
 from .._utils.validation import check_count, column_names
 from .._utils.warning_capture import collect_warnings, warn_all
 from ..exceptions import DataWarning
-from ..timeseries._calendar import check_time_order, dates_of, show_date
 from ..timeseries._pipeline.chain import Chain
 
 if TYPE_CHECKING:

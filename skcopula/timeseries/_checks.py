@@ -78,10 +78,13 @@ def _come_by_chance(y: Array, runs: Array) -> bool:
 def misfit(residuals: Array) -> list[Warning]:
     """Report standardised residuals whose variance is far from 1."""
     residuals = residuals[~np.isnan(residuals)]
-    if len(residuals) < 50:
+    if len(residuals) == 0:
         return []
-    spread = np.sqrt(np.mean(np.minimum(np.abs(residuals), 1e150) ** 2))
-    if 0.5 < spread < 2:
+    squares = np.sum(np.minimum(np.abs(residuals), 1e150) ** 2)
+    spread = np.sqrt(squares / len(residuals))
+    # A few rows say little, unless they are as wild as one move of 20 standard deviations.
+    is_telling = len(residuals) >= 50 or squares > 20**2
+    if 0.5 < spread < 2 or not is_telling:
         return []
     message = (
         f"The standardised residuals have a standard deviation of {spread:.2g}, and not 1; the "

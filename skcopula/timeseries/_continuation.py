@@ -2,9 +2,9 @@
 
 from typing import Any, TypeVar
 
+from .._utils.calendar import dates_of
 from .._utils.typing import Table
 from .._utils.warning_capture import warn_all
-from ._calendar import dates_of
 from ._pipeline.chain import Chain
 
 Model = TypeVar("Model")
@@ -25,7 +25,7 @@ def update(model: Model, X: Table) -> Model:
         place.
     X : array-like of shape (n, d)
         The next rows, with NaN where a cell is unobserved. Named columns are matched by name. Dates
-        must come after the last one seen.
+        must come after the last one seen. One row may be a Series or a dict.
 
     Returns
     -------
@@ -46,14 +46,13 @@ def update(model: Model, X: Table) -> Model:
     >>> update(model, X["2018":]).forecast().volatility.round(1)
     array([1.8])
     """
-    chain = Chain.of(model)
+    chain = Chain.of(model).caught_up()
     X = chain.as_table(X)
     columns = chain.read(X)
     dates = dates_of(X)
     chain.check_following(dates)
-    chain.check_frozen()
     after = chain.take(columns)
-    warn_all(after.notes())
+    warn_all(chain.skipped(dates) + after.notes())
     after.commit(dates)
     return model
 
@@ -100,9 +99,8 @@ def forecast_score(model: Any, X: Table, y: None = None) -> float:
     -4.3
     -4.1
     """
-    chain = Chain.of(model)
+    chain = Chain.of(model).caught_up()
     X = chain.as_table(X)
     columns = chain.read(X)
     chain.check_following(dates_of(X))
-    chain.check_frozen()
     return float(chain.log_densities(columns).mean())

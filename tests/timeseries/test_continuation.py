@@ -194,14 +194,86 @@ def test_a_step_that_is_not_understood_is_an_error():
         update(StandardScaler().fit(PAIR), PAIR)
 
 
-def test_a_frozen_filter_that_has_not_seen_the_last_rows():
-    frozen = FrozenEstimator(ts.GARCHFilter().fit(PAIR[:300]))
-    model = make_pipeline(frozen, ParametricCopula()).fit(PAIR)
-    with pytest.warns(DataWarning, match="frozen filter was fitted to other rows"):
-        risk.scenarios(model, 5)
-    expected = risk.scenarios(model, 5, PAIR, 0)
-    update(frozen, PAIR[300:])
-    assert_allclose(risk.scenarios(model, 5, None, 0), expected)
+def frozen(step, rows):
+    return FrozenEstimator(step.fit(rows))
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda X: [frozen(ts.GARCHFilter("gjr", "t"), X), ParametricCopula(margins="norm")],
+        lambda X: [frozen(ts.GARCHFilter(), X), MarginalTransformer(), ts.DynamicCopula(fixed=DCC)],
+        lambda X: [frozen(ts.ARFilter(2), X), ts.GARCHFilter(ar=0), CopulaSelector(["frank"])],
+        pytest.param(
+            lambda X: [
+                frozen(ts.StochasticVolatility(method="ml", fixed=SV), X),
+                ParametricCopula(),
+            ],
+            marks=pytest.mark.slow,
+        ),
+        lambda X: [ts.GARCHFilter(), frozen(ts.DynamicCopula(fixed=DCC), X.to_numpy())],
+        lambda X: [
+            make_column_transformer(
+                (frozen(ts.GARCHFilter(), X[["oil"]]), ["oil"]), remainder=ts.GARCHFilter()
+            ),
+            ParametricCopula(),
+        ],
+    ],
+)
+@pytest.mark.parametrize("own_rows", [slice(300), slice(20, None)], ids=["earlier", "later"])
+def test_a_frozen_step_continues_from_the_rows_of_its_pipeline(build, own_rows):
+    X = PAIR.copy()
+    X.iloc[395, 0] = np.nan
+    model = make_pipeline(*build(X[own_rows])).fit(X[40:400])
+    expected = [risk.scenarios(model, 5, X[40:end], 0) for end in (400, 420)]
+    assert_allclose(risk.scenarios(model, 5, None, 0), expected[0], 1e-6)
+    update(update(model, X[400:410]), X[410:])
+    assert_allclose(risk.scenarios(model, 5, None, 0), expected[1], 1e-6)
+
+
+def test_a_frozen_filter_follows_a_refit_of_its_pipeline():
+    model = make_pipeline(frozen(ts.GARCHFilter(), PAIR[:300]), ParametricCopula())
+    update(model.fit(PAIR[:300]), PAIR[300:310]).fit(PAIR)
+    assert_allclose(risk.scenarios(model, 5, None, 0), risk.scenarios(model, 5, PAIR, 0), 1e-6)
+
+
+def test_a_frozen_filter_that_cannot_find_the_rows_of_its_pipeline():
+    halted = PAIR.copy()
+    halted.iloc[360:364] = 0
+    for step, X in [(ts.GARCHFilter(exog=["nasdaq"]), ALL), (ts.GARCHFilter(), halted)]:
+        model = make_pipeline(frozen(step, X[:300]), ParametricCopula()).fit(X)
+        exog = None if step.exog is None else [0]
+        with pytest.raises(ValueError, match="was fitted to other rows"):
+            risk.scenarios(model, 5, exog=exog)
+        expected = risk.scenarios(model, 5, X, 0, exog=exog)
+        update(step, X[300:])
+        assert_allclose(risk.scenarios(model, 5, None, 0, exog=exog), expected)
+
+    one_way = FunctionTransformer(np.arcsinh)
+    model = make_pipeline(frozen(ts.GARCHFilter(), PAIR[:300]), one_way, ParametricCopula())
+    with pytest.warns(DataWarning, match="frozen filter continues from the rows"):
+        forecast_score(model.fit(PAIR[:400]), PAIR[400:])
+    with pytest.raises(ValueError, match="has no inverse_transform"):
+        risk.scenarios(model, 5, PAIR)
+
+
+def test_one_row_in_any_form():
+    model = ts.GARCHFilter().fit(PAIR[:400])
+    expected = update(deepcopy(model), PAIR[400:401]).forecast()
+    for row in PAIR.iloc[400], PAIR.iloc[400][::-1].to_dict():
+        assert_allclose(update(deepcopy(model), row).forecast(), expected)
+    with pytest.warns(DataWarning, match="The standardised residuals"):
+        update(deepcopy(model), {"sp500": 2700, "oil": 45})  # prices
+    with pytest.warns(DataWarning, match="Give the rows between"):
+        update(model, PAIR[-1:])
+
+
+def test_dates_that_were_read_as_text():
+    X = PAIR.set_axis(PAIR.index.astype(str))
+    with pytest.raises(ValueError, match="Time must run down"):
+        ts.GARCHFilter().fit(X[::-1])
+    with pytest.raises(ValueError, match="must follow the rows"):
+        update(ts.GARCHFilter().fit(X[:400]), X[399:])
 
 
 def test_rows_are_not_taken_twice_and_a_failure_changes_nothing():

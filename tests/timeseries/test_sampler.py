@@ -8,6 +8,7 @@ from volatility_models import BASIC, MODELS, estimator_for
 from skcopula.datasets import make_stochastic_volatility
 from skcopula.timeseries import StochasticVolatility
 from skcopula.timeseries._latent import diagnostics
+from skcopula.timeseries._latent.representatives import representatives
 
 short_chains = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -114,3 +115,12 @@ def test_the_diagnostics_of_an_autoregression(rng):
     assert diagnostics.geweke(draws) > 0.01
     assert diagnostics.geweke(draws + np.linspace(1, 0, 20_000)) < 1e-6
     assert diagnostics.r_hat(draws + np.arange(4)[:, None]) > 1.1
+
+
+def test_a_few_chosen_draws_stand_for_all():
+    draws = np.random.default_rng(0).gamma(3, size=(2000, 4))
+    values = np.exp(draws @ [0.1, -0.1, 0.05, 0.1])
+    chosen = representatives(draws, 64)
+    # 64 draws at random have the error std / 8.
+    assert abs(values[chosen].mean() - values.mean()) < values.std() / 40
+    assert len(np.unique(chosen)) > 60

@@ -47,6 +47,7 @@ def test_the_filter_matches_particles(name, rng):
 
 
 @pytest.mark.parametrize("outlier", [0, 25, -60])
+@pytest.mark.filterwarnings("ignore:.*The standardised residuals")  # one return is wild
 def test_the_filter_and_smoother_match_a_dense_grid(outlier):
     y = simulate(BASIC, 40)[0][:, 0]
     y[20] = outlier
@@ -172,8 +173,19 @@ def test_bad_measures(change, message):
 
 @settings(max_examples=20)
 @given(st.floats(-0.9, 0.99), st.floats(0.01, 1.5), st.floats(-0.95, 0.95), st.floats(-30, 30))
+@pytest.mark.filterwarnings("ignore:.*The standardised residuals")  # the last return is wild
 def test_the_cdf_is_the_integral_of_the_density(phi, sigma, rho, last):
     X = np.array([[0.5], [0], [last], [-0.7]])
     model = known({"mu": 0, "phi": phi, "sigma": sigma, "rho": rho, "df": 5}, X)
     up, down = (model.transform(X + np.eye(4)[:, 3:] * step)[-1, 0] for step in (1e-5, -1e-5))
     assert (up - down) / 2e-5 == pytest.approx(np.exp(model.score_samples(X)[-1]), 1e-4, 1e-9)
+
+
+@pytest.mark.parametrize("name", ["normal", "skew-t"])
+def test_many_paths_are_those_that_a_few_would_take(name):
+    truth = MODELS[name]
+    X = make_stochastic_volatility(50, random_state=0, **truth)[0]
+    model = estimator_for(truth, method="ml", fixed=truth).fit(X)
+    u = np.random.default_rng(0).random((64, 4, 1))
+    u[:4, 2, 0] = 1e-12, 1e-5, 1 - 1e-5, 1 - 1e-12
+    assert_allclose(model.simulate(u)[:16], model.simulate(u[:16]), 1e-4, 1e-4)

@@ -11,13 +11,14 @@ from sklearn.utils.validation import check_is_fitted
 from ..._fitting.summary import Entry, LikelihoodMixin
 from ..._numerics.boxes import Boxes
 from ..._numerics.points import Points
+from ..._utils.calendar import Calendar, check_time_order, dates_of
 from ..._utils.output import as_container
 from ..._utils.typing import Array, Params, Table
 from ..._utils.validation import fitted_names
 from ...copula._base import CopulaEstimator
 from ...copula._sample import Sample
 from ...families import Copula
-from .._calendar import Calendar, check_time_order, dates_of
+from .._latent.estimator import FORECAST_DRAWS
 from .process import DependenceProcess
 
 
@@ -35,7 +36,7 @@ class VaryingCopula(CopulaEstimator, LikelihoodMixin):
     _errors: Params
     _columns: Array
     _state: Array | None  # the state after the rows seen; None is the start
-    _dates: tuple[Any, Any] = (None, None)  # a `Calendar`
+    _dates: tuple[Any, ...] = (None, None)  # a `Calendar`
     _origin: Array | None = None  # the state before X
     _moves_on = False
 
@@ -49,6 +50,10 @@ class VaryingCopula(CopulaEstimator, LikelihoodMixin):
     @property
     def _varies(self) -> bool:
         return True
+
+    @property
+    def _memory(self) -> int:
+        return self._series.memory
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -92,7 +97,7 @@ class VaryingCopula(CopulaEstimator, LikelihoodMixin):
         check_time_order(X)
         points = super()._to_points(X)
         if (dates := dates_of(X)) is not None:
-            Calendar(*self._dates).check_restart(dates, self._series.memory)
+            Calendar(*self._dates).check_restart(dates, self._memory)
         return points
 
     def _history(self, X: Table | None) -> Points:
@@ -116,9 +121,9 @@ class VaryingCopula(CopulaEstimator, LikelihoodMixin):
         twin._moves_on = True
         return twin
 
-    def _at_draw(self, k: int) -> Self:
-        """A copy whose parameters are a posterior draw; without a posterior, the estimator."""
-        return self
+    def _at_draws(self) -> list[Self]:
+        """Copies whose parameters are posterior draws; without a posterior, the estimator."""
+        return [self] * FORECAST_DRAWS
 
     def _adopt(self, twin: Self) -> None:
         """Take over the position that a continued copy has reached."""

@@ -19,8 +19,8 @@ from ..._utils.typing import Array, Params
 from ...distributions._skew_law import length
 from ...families import Copula, GHSkewT, ParametricFamily
 from ...families._skewed.latent import LatentLaw
-from .._calendar import rows_to_forget
 from .._gaps import filled
+from .._memory import rows_to_forget
 from .process import DependenceProcess, clusters
 
 

@@ -300,13 +300,17 @@ class StochasticCopula(LatentMixin, VaryingCopula):
             recent = Points.join([self._recent_points(), points])[:, -RECENT:]
             self._recent: Array = np.array([recent.u, recent.ubar])
 
-    def _at_draw(self, k: int) -> Self:
+    def _at_draws(self) -> list[Self]:
         if not hasattr(self, "posterior_"):
-            return self
-        twin = copy(self)
-        twin.params_ = forecast_draws(self.params_, self.posterior_)[k]
-        twin._settle(twin._series.advance(self._recent_points())[1])
-        return twin
+            return super()._at_draws()
+        recent = self._recent_points()
+        twins = []
+        for params in forecast_draws(self.params_, self.posterior_):
+            twin = copy(self)
+            twin.params_ = params
+            twin._settle(twin._series.advance(recent)[1])
+            twins.append(twin)
+        return twins
 
     @property
     def _draws(self) -> list[Params]:

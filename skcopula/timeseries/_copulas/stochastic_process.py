@@ -12,8 +12,8 @@ from ..._numerics.roots import solve_increasing
 from ..._utils.random import uniforms
 from ..._utils.typing import Array, Params
 from ...families import Copula, Mixture
-from .._calendar import filter_decay, rows_to_forget
 from .._gaps import filled
+from .._memory import filter_decay, rows_to_forget
 from .lattice import Lattice, Logs, autoregressions
 from .process import DependenceProcess, clusters
 from .state_family import StateFamily, Tables

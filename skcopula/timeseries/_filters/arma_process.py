@@ -9,7 +9,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from ..._cython import arma
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
-from .._calendar import rows_to_forget
+from .._memory import rows_to_forget
 from .._univariate.innovations import NormalErrors
 from .._univariate.predictive import Predictive
 from .._univariate.process import Process, Stretch

@@ -9,7 +9,7 @@ from ..._cython.garch import Recursion
 from ..._numerics.points import Points
 from ..._utils.random import generator, uniforms
 from ..._utils.typing import Array, Params
-from .._calendar import rows_to_forget
+from .._memory import rows_to_forget
 from .._univariate.innovations import HansenErrors, NormalErrors
 from .._univariate.predictive import Predictive
 from .._univariate.process import Process, Stretch

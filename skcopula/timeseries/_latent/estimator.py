@@ -13,6 +13,7 @@ from ...exceptions import BoundaryWarning
 from .._checks import by_series
 from . import diagnostics
 from .marginal_likelihood import EstimationProblem
+from .representatives import representatives
 from .sampler import Sampler
 
 if TYPE_CHECKING:
@@ -128,8 +129,11 @@ def draws_of(fit: Params, most: int | None = _SMOOTHED_DRAWS) -> list[Params]:
 
 def forecast_draws(params: Params, posterior: Params) -> list[Params]:
     """Always `FORECAST_DRAWS` of them, so that the steps of a pipeline can be paired."""
-    draws = draws_of({"params": params, "posterior": posterior}, FORECAST_DRAWS)
-    return [draws[k % len(draws)] for k in range(FORECAST_DRAWS)]
+    if not posterior:
+        return [params] * FORECAST_DRAWS
+    flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in posterior.items()}
+    chosen = representatives(np.column_stack(list(flat.values())), FORECAST_DRAWS)
+    return [params | {name: v[k] for name, v in flat.items()} for k in chosen]
 
 
 def _plain(value: Array) -> Any:

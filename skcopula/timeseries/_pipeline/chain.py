@@ -1,18 +1,19 @@
 """A whole fitted model at a point in time."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from ..._utils.calendar import Calendar, check_time_order, dates_of
 from ..._utils.typing import Array, Table
 from ..._utils.validation import fitted_names, read_columns
 from ...copula._base import CopulaEstimator
 from ...exceptions import DataWarning
-from ...preprocessing import EmpiricalMargin
-from .._calendar import Calendar, check_time_order, dates_of
+from .._copulas.nesting import varies
 from .._latent.estimator import FORECAST_DRAWS
 from .._univariate.base import SeriesModel
 from .._univariate.regressors import read_future
@@ -38,9 +39,9 @@ class Chain:
         steps = list(steps_of(model))
         copula = None
         if steps and isinstance(steps[-1][0], CopulaEstimator):
-            last = steps.pop()[0]
+            last, frozen = steps.pop()
             check_is_fitted(last)
-            copula = CopulaStage(last, last)
+            copula = CopulaStage(last, last, frozen)
         elif needs_copula:
             raise ValueError(
                 f"model must be a copula estimator, or a Pipeline that ends in one; got {model!r}."
@@ -100,6 +101,10 @@ class Chain:
         if hasattr(X, "to_frame") and not hasattr(X, "columns"):
             is_row = hasattr(X, "index") and dates_of(X) is None and len(X) == self.width
             X = X.to_frame().T.infer_objects() if is_row else X.to_frame(*(names or ())[:1])
+        elif isinstance(X, Mapping):
+            import pandas as pd
+
+            X = pd.DataFrame(X if any(map(np.ndim, X.values())) else [X])
         given = list(getattr(X, "columns", ()))
         if names is None or given in (names, list(range(len(given)))):
             return X
@@ -142,6 +147,58 @@ class Chain:
 
         copula = None if self.copula is None else self.copula.restart()
         return replace(self, stages=self.stages.with_leaves(at_start), copula=copula)
+
+    def caught_up(self) -> Self:
+        """With each frozen step after the Pipeline's training rows, whichever it was fitted to."""
+        chain = self._with_frozen_filters()
+        if self.copula is not None and self.copula.frozen:
+            return chain._with_frozen_copula()
+        return chain
+
+    def _with_frozen_filters(self) -> Self:
+        frozen = [stage for stage in self._filters if stage.frozen]
+        # Where all steps are frozen, fitting the Pipeline did nothing.
+        if self._is_all_frozen or all(stage.is_up_to_date(self._mark) for stage in frozen):
+            return self
+        outputs = None if self.copula is None else self.copula.training_columns
+        chain = replace(self, stages=self.stages.retrace(outputs, self._mark)[0])
+        if any(stage.is_lost for stage in chain._filters):
+            warnings.warn(
+                "A frozen filter continues from the rows that it was fitted to, as the steps after "
+                "it do not tell which rows the Pipeline was fitted to. If those were later ones, "
+                "`update` the filter with them, or pass the whole history as X.",
+                DataWarning,
+                stacklevel=4,
+            )
+        return chain
+
+    def _with_frozen_copula(self) -> Self:
+        """A filter that is not frozen has the Pipeline's rows, which a varying copula must see."""
+        assert self.copula is not None
+        if not varies(self.copula.estimator) or self._is_all_frozen:
+            return self
+        if any(stage.estimator._was_updated for stage in self._filters):
+            return self
+        columns = self.stages.retrace(None, None)[1]
+        if columns is None:
+            raise ValueError(
+                "The frozen copula varies in time, and the steps before it do not tell which rows "
+                "the Pipeline was fitted to. Pass the whole history as X."
+            )
+        return replace(self, copula=self.restart().take(columns).copula)
+
+    @property
+    def _is_all_frozen(self) -> bool:
+        has_fitted_copula = self.copula is not None and not self.copula.frozen
+        return not has_fitted_copula and all(stage.frozen for stage in self._filters)
+
+    @property
+    def _mark(self) -> Any:
+        """What tells this fit of a Pipeline from another: the end of its training rows."""
+        kept = [stage.estimator._columns for stage in self._filters if not stage.frozen]
+        if self.copula is not None and self.copula.training_columns is not None:
+            kept.append(self.copula.training_columns)
+        return (kept[-1].shape, kept[-1][:, -3:].tobytes()) if kept else None
 
     def take(self, columns: Array) -> Self:
         """After these rows too."""
@@ -193,7 +250,7 @@ class Chain:
         """Move the model's estimators to this point, which rows with these dates led to."""
         calendars = self.check_following(dates)
         for stage in self._filters:
-            stage.commit()
+            stage.commit(self._mark)
         if self.copula is not None:
             self.copula.commit()
         for estimator, calendar in zip(self._dated, calendars, strict=True):
@@ -203,53 +260,32 @@ class Chain:
 
     @property
     def _dated(self) -> list[Any]:
-        copulas = [] if self.copula is None else self.copula.leaves()
+        copulas = [] if self.copula is None else self.copula.dated()
         return [stage.estimator for stage in self._filters] + copulas
 
     @property
     def last_training_date(self) -> Any:
-        known = [e._dates[0] for e in self._dated if e._dates[0] is not None]
+        known = [each.trained for each in self._calendars if each.trained is not None]
         return max(known, default=None)
+
+    @property
+    def _calendars(self) -> list[Calendar]:
+        """One for each of `_dated`."""
+        own = [stage.calendar for stage in self._filters]
+        return own + [Calendar(*estimator._dates) for estimator in self._dated[len(own) :]]
 
     def check_following(self, dates: Array | None) -> list[Calendar]:
         """Refuse dates that a step has seen already. Gives each step's calendar after them."""
-        return [Calendar(*estimator._dates).after(dates) for estimator in self._dated]
+        return [calendar.after(dates) for calendar in self._calendars]
+
+    def skipped(self, dates: Array | None) -> list[Warning]:
+        """Report rows that are missing between those seen and these."""
+        return self._calendars[0].skipped(dates) if self._dated else []
 
     def check_restart(self, dates: Array | None) -> None:
         """Warn if rows with these dates are too few to be a series of their own."""
         if dates is not None and self.last_training_date is not None:
             memories = [stage.memory for stage in self._filters]
             if self.copula is not None:
-                memories += [leaf._series.memory for leaf in self.copula.leaves()]
+                memories += [leaf._memory for leaf in self.copula.leaves()]
             Calendar(self.last_training_date).check_restart(dates, max(memories))
-
-    def check_frozen(self) -> None:
-        """A frozen filter stays after its own rows, whichever the Pipeline was then fitted to.
-
-        The copula's empirical margins tell: they hold the innovations of the Pipeline's rows.
-        """
-        if self.copula is None or not any(stage.frozen for stage in self._filters):
-            return
-        frozen = [stage.estimator for stage in self._filters if stage.frozen]
-        margins = self.copula.estimator.margins_.margins_
-        ranked = all(isinstance(margin, EmpiricalMargin) for margin in margins)
-        if any(f._was_updated for f in frozen) or not ranked:
-            return
-        if self.first is frozen[0]:
-            outputs = self.restart().stages.take(Flow(frozen[0]._columns))[1].values
-            own = [np.sort(values[~np.isnan(values)]) for values in outputs]
-            same = all(
-                len(values) == len(margin.values) and np.allclose(values, margin.values)
-                for values, margin in zip(own, margins, strict=True)
-            )
-        else:
-            counts = {len(margin.values) for margin in margins}
-            same = all(set((~np.isnan(f._columns)).sum(axis=1)) & counts for f in frozen)
-        if not same:
-            warnings.warn(
-                "A frozen filter was fitted to other rows than the copula after it, and continues "
-                "from the end of its own. If later rows are known, pass the whole history as X, or "
-                "`update` the filter with them.",
-                DataWarning,
-                stacklevel=3,
-            )

@@ -9,7 +9,7 @@ import numpy as np
 from ..._numerics.points import Points
 from ..._utils.typing import Array
 from ..._utils.validation import read_columns
-from ...copula import CopulaDensity
+from ...copula import CopulaDensity, CopulaSelector
 from .._copulas.base import VaryingCopula
 from .._copulas.nesting import is_understood, leaves, refresh, varies, with_leaves
 from .._copulas.walks import draw_paths
@@ -28,7 +28,18 @@ class CopulaStage:
 
     estimator: Any
     current: Any
+    frozen: bool = False
     history: Array | None = None
+
+    @property
+    def training_columns(self) -> Array | None:
+        """Its input when the Pipeline was fitted, if it has kept that."""
+        estimator = self.estimator
+        if self.frozen:
+            return None
+        if isinstance(estimator, CopulaSelector) and not hasattr(estimator, "_columns"):
+            estimator = estimator.best_estimator_
+        return getattr(estimator, "_columns", None)
 
     def take(self, flow: Flow) -> tuple[Self, Array | None]:
         """The stage after these rows, and if they are scored, the log density of each."""
@@ -77,15 +88,23 @@ class CopulaStage:
         """The stage under each of some posterior draws, after the rows seen."""
         if not any(hasattr(leaf, "posterior_") for leaf in leaves(self.estimator)):
             return None
+        draws = {id(leaf): iter(leaf._at_draws()) for leaf in leaves(self.estimator)}
         stages = []
-        for k in range(FORECAST_DRAWS):
-            current = with_leaves(self.estimator, lambda leaf, k=k: leaf._at_draw(k))  # type: ignore[misc]
+        for _ in range(FORECAST_DRAWS):
+            current = with_leaves(self.estimator, lambda leaf: next(draws[id(leaf)]))
             refresh(current)
             stages.append(replace(self, current=current))
         return stages
 
     def leaves(self) -> list[VaryingCopula]:
         return list(leaves(self.estimator)) if is_understood(self.estimator) else []
+
+    def dated(self) -> list[Any]:
+        """The estimators that keep dates. A vine keeps them for its edges, which get no table."""
+        estimator = self.estimator
+        if varies(estimator) and not isinstance(estimator, VaryingCopula):
+            return [estimator] if hasattr(estimator, "_dates") else self.leaves()
+        return self.leaves()
 
     def commit(self) -> None:
         for leaf, moved in zip(leaves(self.estimator), leaves(self.current), strict=True):

@@ -51,9 +51,16 @@ class RowStage(Stage):
 
     estimator: Any
 
+    @property
+    def _has_inverse(self) -> bool:
+        step = self.estimator
+        if isinstance(step, FunctionTransformer):  # without inverse_func, it claims the identity
+            return step.inverse_func is not None
+        return hasattr(step, "inverse_transform")
+
     def _call(self, method: str, columns: Array) -> Array:
         step = self.estimator
-        if not hasattr(step, method):
+        if method == "inverse_transform" and not self._has_inverse:
             raise ValueError(f"The step {step!r} has no {method}, which this call needs.")
 
         def apply(values: Array) -> Array:
@@ -142,6 +149,15 @@ class RowStage(Stage):
     def paths(self, outputs: Array, future: Array) -> Array:
         inputs = self._call_on_known("inverse_transform", outputs.reshape(len(outputs), -1))
         return inputs.reshape(len(inputs), *outputs.shape[1:])
+
+    def retrace(self, outputs: Array | None, mark: Any) -> tuple[Self, Array | None]:
+        if outputs is None:
+            return self, None
+        try:
+            inputs = self._call("inverse_transform", outputs)
+        except ValueError:  # only a frozen filter before this step would miss its input
+            return self, None
+        return self, inputs if inputs.shape == outputs.shape else None
 
     def sources(self, outputs: set[int] | None = None) -> set[int]:
         # Only a later filter's regressors single out some outputs, and those must not be mixed.

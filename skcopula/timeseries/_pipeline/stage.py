@@ -66,6 +66,14 @@ class Stage(ABC):
         """What the next stage knows of the coming rows."""
         return self.take(Flow(future))[1].values
 
+    @abstractmethod
+    def retrace(self, outputs: Array | None, mark: Any) -> tuple[Self, Array | None]:
+        """The stage after the Pipeline's training rows, and its input for them. None is unknown.
+
+        A frozen filter was fitted elsewhere, and works those rows out from its `outputs` for them.
+        `mark` tells one fit of the Pipeline from another.
+        """
+
     def regressors(self) -> set[int]:
         return set()
 
@@ -121,6 +129,13 @@ class InSequence(Stage):
             outputs = rest.paths(outputs, unknown)
         return first.paths(outputs, future)
 
+    def retrace(self, outputs: Array | None, mark: Any) -> tuple[Self, Array | None]:
+        retraced: list[Stage] = []
+        for stage in self.stages[::-1]:
+            moved, outputs = stage.retrace(outputs, mark)
+            retraced.insert(0, moved)
+        return replace(self, stages=tuple(retraced)), outputs
+
     def sources(self, outputs: set[int] | None = None) -> set[int]:
         for stage in self.stages[::-1]:
             outputs = stage.sources(outputs)
@@ -173,6 +188,21 @@ class SideBySide(Stage):
             for k in _sources_within(branch, None):
                 inputs[branch.inputs[k]] = own[k]
         return inputs
+
+    def retrace(self, outputs: Array | None, mark: Any) -> tuple[Self, Array | None]:
+        moved = []
+        found = {}
+        for branch in self.branches:
+            own = None if outputs is None else outputs[branch.outputs]
+            stage, inputs = branch.stage.retrace(own, mark)
+            moved.append(branch._replace(stage=stage))
+            if inputs is not None:
+                found |= dict(zip(branch.inputs, inputs, strict=True))
+        retraced = replace(self, branches=tuple(moved))
+        is_complete = len(found) == self.estimator.n_features_in_
+        if not is_complete or len(set(map(len, found.values()))) > 1:
+            return retraced, None
+        return retraced, np.array([found[j] for j in sorted(found)])
 
     def sources(self, outputs: set[int] | None = None) -> set[int]:
         return {b.inputs[k] for b in self.branches for k in _sources_within(b, outputs)}

@@ -12,6 +12,7 @@ from sklearn.utils.validation import _check_feature_names_in, check_is_fitted
 
 from ..._fitting.summary import Entry, LikelihoodMixin
 from ..._numerics.points import Points
+from ..._utils.calendar import Calendar, check_time_order, dates_of
 from ..._utils.output import as_container
 from ..._utils.persistence import StoredEstimator
 from ..._utils.threads import serial_blas
@@ -28,7 +29,6 @@ from ..._utils.validation import (
     read_columns,
 )
 from ...exceptions import DataWarning
-from .._calendar import Calendar, check_time_order, dates_of
 from .._checks import by_series, check_observed, halts, misfit
 from .predictive import Forecast, Pooled, Predictive, RowLaws
 from .process import Cursor, Process
@@ -48,8 +48,9 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
 
     output: str
     _fits: list[Params]  # "end" holds the state after the rows seen, and their last run of zeros
-    _dates: tuple[Any, Any]  # a `Calendar`
+    _dates: tuple[Any, ...]  # a `Calendar`
     _labels: list[Any] | None = None  # of the columns; scikit-learn keeps only text
+    _updated_in: Any = None  # the mark of the fitted Pipeline that last updated it; None if itself
 
     _varies = True
 
@@ -174,8 +175,8 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
         check_is_fitted(self)
         return [Cursor(self._process(fit), *fit["end"]) for fit in self._fits]
 
-    def _move_to(self, cursors: list[Cursor], columns: Array) -> None:
-        """Make these the ends, to which the rows in `columns` led."""
+    def _move_to(self, cursors: list[Cursor], earlier: Array, columns: Array) -> None:
+        """Make these the ends, to which the rows in `columns` led after the `earlier` ones."""
         pairs = zip(self._fits, cursors, strict=True)
         self._fits = [fit | {"end": (c.state, c.zeros), "updated": True} for fit, c in pairs]
 

@@ -65,7 +65,7 @@ class RowLaws(ABC):
         at = self.cdf(y)
         return np.log(at.u) - np.log(at.ubar), self.pdf(y) / np.maximum(at.u * at.ubar, TINY)
 
-    def quantile(self, points: Points, tolerance: float = 1e-9) -> Array:
+    def quantile(self, points: Points) -> Array:
         """By Newton's method, in the inverse hyperbolic sine of the standardised value."""
         target = np.log(points.u) - np.log(points.ubar)
 
@@ -74,9 +74,8 @@ class RowLaws(ABC):
             logit, slope = some._logit(self.mean[rows] + self.volatility[rows] * np.sinh(a))
             return logit - target[rows], slope * self.volatility[rows] * np.cosh(a)
 
-        roots = solve_increasing(
-            equation, np.arcsinh(self.errors.quantile(points)), tolerance=tolerance
-        )
+        start = np.arcsinh(self.errors.quantile(points))
+        roots = solve_increasing(equation, start, tolerance=1e-9)
         return self.mean + self.volatility * np.sinh(roots)
 
     def at(self, probability: float) -> Array:
@@ -161,10 +160,10 @@ class Predictive(RowLaws):
     def residuals(self, y: Array) -> Array:
         return (y - self.mean) / self.volatility
 
-    def quantile(self, points: Points, tolerance: float = 1e-9) -> Array:
+    def quantile(self, points: Points) -> Array:
         if self._is_simple:
             return self.location + self.scale * self.errors.quantile(points)
-        return super().quantile(points, tolerance)
+        return super().quantile(points)
 
     def quantiles(self, points: Points) -> Array:
         """Of a single row, at many probabilities. A table is accurate to about 1e-5."""

@@ -118,10 +118,10 @@ class VolatilityModel(LatentMixin, SeriesModel):
     def _recent_columns(self) -> Array:
         return self._columns[:, -RECENT:] if self._recent is None else self._recent
 
-    def _move_to(self, cursors: list[Cursor], columns: Array) -> None:
-        super()._move_to(cursors, columns)
+    def _move_to(self, cursors: list[Cursor], earlier: Array, columns: Array) -> None:
+        super()._move_to(cursors, earlier, columns)
         if hasattr(self, "posterior_"):
-            self._recent = np.hstack([self._recent_columns(), columns])[:, -RECENT:]
+            self._recent = np.hstack([earlier, columns])[:, -RECENT:]
 
     def _posterior_processes(self) -> list[list[Process]] | None:
         if not hasattr(self, "posterior_"):

@@ -10,8 +10,8 @@ from ..._cython.volatility import Filter
 from ..._numerics.points import Points
 from ..._utils.chunks import chunks
 from ..._utils.typing import Array, Params
-from .._calendar import filter_decay, rows_to_forget
 from .._gaps import filled
+from .._memory import filter_decay, rows_to_forget
 from .._univariate.innovations import (
     ErrorLaw,
     HansenErrors,
@@ -21,6 +21,7 @@ from .._univariate.innovations import (
 from .._univariate.predictive import Predictive, ragged_range
 from .._univariate.process import Process, Stretch
 from .measurement_equation import Measures
+from .path_quantiles import path_quantiles
 from .state_equation import Dynamics
 
 # The filter drops weights below exp(-depth). A fit starts shallow and goes deeper on the rows
@@ -28,6 +29,7 @@ from .state_equation import Dynamics
 SHALLOW = 18.0
 DEEPEST = 400.0
 _CAPACITY = 2**19
+_MANY_PATHS = 64
 _NEGLIGIBLE = 1e-52  # a weight that no predictive law needs
 
 
@@ -174,11 +176,9 @@ class Volatility(Process):
         # A few paths retrace the filter exactly. Many are drawn from the model, which they do not
         # surprise, so their filters need only reach past their most extreme probability.
         depth = self.safe_depth
-        tolerance = 1e-9
-        if n_paths >= 64:
+        if n_paths >= _MANY_PATHS:
             tail = np.minimum(given.u, given.ubar).min() if uniform else 1e-6
             depth = min(depth, 8 - np.log(tail))
-            tolerance = 1e-3  # of Newton's last step, whose square is the error
         low, weights, means, covariance = state
         kept = np.flatnonzero(weights > np.exp(-depth))
         cut = slice(kept[0] // 4 * 4, kept[-1] // 4 * 4 + 4)
@@ -206,12 +206,22 @@ class Volatility(Process):
             for t in range(1, horizon):
                 seen = np.where(gaps[part, t - 1], np.nan, result[part, t - 1])
                 filters = kernel.branch(*filters, self.rows(seen[None], depth)[0])
-                law = self._law(filters[0], filters[1][0])
+                windows, (weights, *_), _ = filters
                 if uniform:
-                    result[part, t] = law.quantile(given[part, t], tolerance)
+                    result[part, t] = self._quantiles(windows, weights, given[part, t])
                 else:
+                    law = self._law(windows, weights)
                     result[part, t] = law.mean + law.volatility * given[part, t]
         return np.where(gaps, np.nan, result)
+
+    def _quantiles(self, windows: Array, weights: Array, points: Points) -> Array:
+        """One for each path's filter."""
+        if points.n < _MANY_PATHS:
+            return self._law(windows, weights).quantile(points)
+        values = self.mean + path_quantiles(self.errors, self._scales, windows, weights, points)
+        if len(left := np.flatnonzero(np.isnan(values))):
+            values[left] = self._law(windows, weights)[left].quantile(points[left])
+        return values
 
     def simulate(self, n: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         """A stationary series: its data, its volatility and its leverage."""
