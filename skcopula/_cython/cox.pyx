@@ -22,6 +22,9 @@ cdef vectorized derivatives(const double* x, Py_ssize_t stride, Py_ssize_t size,
     fill(score, 0, size)
     fill(information, 0, size)
     for k in range(length):
+        if steps[4 * k + 1] == 0:  # the next stratum starts
+            fill(&risk[0][0], 0, 3 * BLOCK)
+            continue
         row = x + <Py_ssize_t> steps[4 * k] * stride
         count = steps[4 * k + 1]
         event = steps[4 * k + 2]
@@ -61,6 +64,7 @@ cdef void cox_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t 
     cdef double low[BLOCK]
     cdef double high[BLOCK]
     cdef bint done[BLOCK]
+    cdef const double* precision = x + (rows - 1) * stride
     cdef double step, reach
     cdef Py_ssize_t i, iteration, pending = size
     for i in range(size):
@@ -75,6 +79,8 @@ cdef void cox_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t 
         for i in range(size):
             if done[i]:
                 continue
+            score[i] -= precision[i] * out[i]
+            information[i] += precision[i]
             if information[i] > 1e-11:
                 step = score[i] / information[i]
                 if step * score[i] < 1e-11:
@@ -98,10 +104,11 @@ cdef void cox_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t 
             break
 
 
-def univariate_cox(x, steps):
+def univariate_cox(x, steps, precision):
     """The coefficient and its information for each column of x, which is centred with range 1.
 
     Each of the (m, 4) steps holds a row of x; its weight, which is negative if it leaves the risk
-    set; 1 if it has an event; and, if it completes some tied events, their number of terms.
+    set; 1 if it has an event; and, if it completes some tied events, their number of terms. A weight
+    of 0 empties the risk set. Each column's `precision` is that of a normal prior about 0.
     """
-    return run(cox_block, x, 2, np.append(len(steps), steps))
+    return run(cox_block, np.vstack([x, precision]), 2, np.append(len(steps), steps))

@@ -12,7 +12,7 @@ from .._numerics.logspace import log_gamma_draws
 from .._numerics.points import Points
 from .._utils.random import generator, uniforms
 from .._utils.typing import Array, Seed
-from .._utils.validation import check_choice, check_count
+from .._utils.validation import check_array_size, check_choice, check_count
 from ..families import Clayton, Copula, Gaussian, Independence
 from ..survival import (
     competing_risks_target,
@@ -23,6 +23,8 @@ from ..survival import (
     survival_target,
 )
 from ..survival._location_scale import DURATIONS, OUTCOMES
+
+_MAX_ROWS = 10_000_000  # each takes a few hundred bytes on its way
 
 
 def make_joint_frailty(
@@ -49,8 +51,12 @@ def make_joint_frailty(
     copula : Copula, default=Clayton(2.0)
     n_clusters : int or None, default=20
         Patients are dealt to them in turn. None means no clusters and no frailty.
-    eta, alpha : float
+    eta : float, default=0.5
+        The variance of the gamma frailty.
+    alpha : float, default=1
+        Its power in the terminal hazard.
     coef_nonterminal, coef_terminal : array-like of shape (d,)
+        The log hazard ratios of the standard normal columns.
     shape, scale : pair of floats
         Of the nonterminal and the terminal baseline, at X = 0.
     follow_up : float, default=5
@@ -65,7 +71,8 @@ def make_joint_frailty(
     Returns
     -------
     X : ndarray of shape (n, d)
-    y : as from `semicompeting_target`, or with `competing` from `competing_risks_target`
+    y : structured array of shape (n,)
+        As from `semicompeting_target`, or with `competing` from `competing_risks_target`.
     """
     rng = generator(random_state)
     X, risks = _covariates(n_samples, rng, coef_nonterminal, coef_terminal)
@@ -74,9 +81,11 @@ def make_joint_frailty(
     first, last = _weibull(_draw(copula, Clayton(2.0), n_samples, rng), risks, shape, scale)
     entry, end = _window(n_samples, max_entry, follow_up, rng)
     time = np.minimum(first, last)
-    extras = {"entry": entry if max_entry else None}
     kept = time > entry
-    extras = {k: v[kept] for k, v in (extras | {"cluster": cluster}).items() if v is not None}
+    extras = {
+        "entry": entry[kept] if max_entry else None,
+        "cluster": None if cluster is None else cluster[kept],
+    }
     first, last, time, end = (part[kept] for part in (first, last, time, end))
     if competing:
         cause = (time <= end) * (1 + (last < first))
@@ -98,7 +107,31 @@ def make_shared_frailty(
     max_entry: float = 0.0,
     random_state: Seed = None,
 ) -> tuple[Array, Array]:
-    """Simulate X and y for `SharedFrailty`. See `make_joint_frailty` for the arguments."""
+    """Simulate the model of `SharedFrailty`, with a Weibull baseline.
+
+    Parameters
+    ----------
+    n_samples : int, default=1000
+    n_clusters : int or None, default=20
+        Rows are dealt to them in turn. None means no clusters and no frailty.
+    eta : float, default=0.5
+        The variance of the gamma frailty.
+    coef : array-like of shape (d,), default=(0.5, -0.5)
+        The log hazard ratios of the standard normal columns.
+    shape, scale : float, default=1.5 and 2
+        The cumulative hazard at X = 0 is (t / scale)^shape.
+    follow_up : float, default=5
+        Censoring comes a uniform time of up to this after entry. It may be infinite.
+    max_entry : float, default=0
+        Entry is uniform up to this. Rows with an earlier event are left out.
+    random_state : int, Generator or RandomState, optional
+
+    Returns
+    -------
+    X : ndarray of shape (n, d)
+    y : structured array of shape (n,)
+        As from `survival_target`.
+    """
     rng = generator(random_state)
     X, risks = _covariates(n_samples, rng, coef)
     cluster, w = _frailties(n_samples, n_clusters, eta, rng)
@@ -132,17 +165,27 @@ def make_recurrent_events(
     Parameters
     ----------
     n_patients : int, default=300
-    eta, alpha, coef_nonterminal, coef_terminal, shape, scale, follow_up, random_state
-        As in `make_joint_frailty`, where the nonterminal event is now the recurrent one.
+    eta : float, default=0.5
+        The variance of the gamma frailty.
+    alpha : float, default=1
+        Its power in the hazard of death.
+    coef_nonterminal, coef_terminal : array-like of shape (d,)
+        The log rate ratios of recurrence, and the log hazard ratios of death.
+    shape, scale : pair of floats
+        Of the baselines of recurrence and of death, at X = 0.
+    follow_up : float, default=5
+        Censoring is uniform up to this. It may be infinite.
+    random_state : int, Generator or RandomState, optional
 
     Returns
     -------
     X : ndarray of shape (n, d)
         A row for each recurrence, and one for each patient's death or last contact.
-    y : as from `recurrent_target`
+    y : structured array of shape (n,)
+        As from `recurrent_target`.
     """
     rng = generator(random_state)
-    check_count("n_patients", n_patients, 1)
+    check_count("n_patients", n_patients, 1, _MAX_ROWS)
     X, risks = _covariates(n_patients, rng, coef_nonterminal, coef_terminal)
     w = _frailties(n_patients, n_patients, eta, rng)[1]
     risks += np.outer([1, Parameter("alpha").check(alpha, "The simulator")], w)
@@ -151,8 +194,10 @@ def make_recurrent_events(
     # Given their number, the cumulative intensities at the recurrences are uniform.
     power = _positive("shape", shape, 2)[0, 0]
     expected = (stop / _positive("scale", scale, 2)[0, 0]) ** power * np.exp(risks[0])
-    if expected.sum() > 1e8:
-        raise ValueError("That gives over 1e8 recurrences. Shorten follow_up, or raise scale.")
+    if expected.sum() > _MAX_ROWS:
+        raise ValueError(
+            f"That gives over {_MAX_ROWS:,} recurrences. Shorten follow_up, or raise scale."
+        )
     recurring = np.repeat(np.arange(n_patients), rng.poisson(expected))
     times = stop[recurring] * uniforms(1, len(recurring), rng)[0] ** (1 / power)
     patient = np.append(recurring, np.arange(n_patients))
@@ -176,13 +221,30 @@ def make_paired_times(
 ) -> tuple[Array, Array]:
     """Simulate X and y for `BivariateSurvivalCopula`, with Weibull proportional hazards.
 
-    Each time has its own censoring. See `make_joint_frailty` for the arguments.
+    Parameters
+    ----------
+    n_samples : int, default=1000
+    copula : Copula, default=Clayton(2.0)
+        Of the two survival functions.
+    coef_first, coef_second : array-like of shape (d,)
+        The log hazard ratios of the standard normal columns.
+    shape, scale : pair of floats
+        Of the two baselines, at X = 0.
+    follow_up : float, default=5
+        Each time has its own censoring, uniform up to this. It may be infinite.
+    random_state : int, Generator or RandomState, optional
+
+    Returns
+    -------
+    X : ndarray of shape (n_samples, d)
+    y : structured array of shape (n_samples,)
+        As from `paired_target`.
     """
     rng = generator(random_state)
     X, risks = _covariates(n_samples, rng, coef_first, coef_second)
     times = _weibull(_draw(copula, Clayton(2.0), n_samples, rng), risks, shape, scale)
     ends = _window(2 * n_samples, 0, follow_up, rng)[1].reshape(2, -1)
-    (first, second) = np.minimum(times, ends)
+    first, second = np.minimum(times, ends)
     events = times <= ends
     return X, paired_target(first, events[0], second, events[1])
 
@@ -213,7 +275,8 @@ def make_dependent_censoring(
     Returns
     -------
     X : ndarray of shape (n, d)
-    y : as from `survival_target`
+    y : structured array of shape (n,)
+        As from `survival_target`.
     """
     rng = generator(random_state)
     if coef_censoring is None:
@@ -240,8 +303,32 @@ def make_event_history(
 ) -> tuple[Array, Array]:
     """Simulate X and y for `EventHistoryCopula`, whose parameters the arguments name.
 
-    `copula` is `Gaussian(0.6)` by default. The pairs are for the log duration and the outcome, and
-    `df` is for t errors. See `make_joint_frailty` for `follow_up` and `max_entry`.
+    Parameters
+    ----------
+    n_samples : int, default=1000
+    copula : Copula, default=Gaussian(0.6)
+        Of the distribution functions of the duration and of the outcome.
+    duration : {"weibull", "lognormal", "loglogistic"}, default="weibull"
+    outcome : {"normal", "t"}, default="normal"
+    intercept : pair of floats
+        Of the log duration and of the outcome.
+    coef_duration, coef_outcome : array-like of shape (d,)
+        The effects of the standard normal columns on those.
+    sigma : pair of floats
+        The scales of their errors.
+    df : float, default=4
+        Of t errors.
+    follow_up : float, default=3
+        Censoring comes a uniform time of up to this after entry. It may be infinite.
+    max_entry : float, default=0
+        Entry is uniform up to this. Rows with an earlier event are left out.
+    random_state : int, Generator or RandomState, optional
+
+    Returns
+    -------
+    X : ndarray of shape (n, d)
+    y : structured array of shape (n,)
+        As from `event_history_target`.
     """
     check_choice("duration", duration, DURATIONS)
     check_choice("outcome", outcome, OUTCOMES)
@@ -257,7 +344,7 @@ def make_event_history(
         np.reshape(intercept, (2, 1)) + locations + _positive("sigma", sigma, 2) * errors
     )
     time = np.exp(log_time)
-    (entry, end) = _window(n_samples, max_entry, follow_up, rng)
+    entry, end = _window(n_samples, max_entry, follow_up, rng)
     kept = time > entry
     return X[kept], event_history_target(
         np.minimum(time, end)[kept],
@@ -277,7 +364,9 @@ def _positive(name: str, values: Any, count: int) -> Array:
 def _covariates(n: int, rng: np.random.Generator, *coefs: Any) -> tuple[Array, Array]:
     if len({np.shape(coef) for coef in coefs}) > 1 or np.ndim(coefs[0]) != 1:
         raise ValueError("Coefficients must be sequences of one length. Use 0 for no effect.")
-    X = rng.standard_normal((check_count("n_samples", n, 1), len(coefs[0])))
+    shape = check_count("n_samples", n, 1, _MAX_ROWS), len(coefs[0])
+    check_array_size("n_samples", shape)
+    X = rng.standard_normal(shape)
     return X, np.array(coefs, dtype=float) @ X.T
 
 
@@ -287,7 +376,7 @@ def _frailties(
     """Each row's cluster, and the logarithm of its frailty."""
     if n_clusters is None:
         return None, np.zeros(n)
-    cluster = np.arange(n) % check_count("n_clusters", n_clusters, 1)
+    cluster = np.arange(n) % check_count("n_clusters", n_clusters, 1, _MAX_ROWS)
     if Parameter("eta", "[0, inf)").check(eta, "The simulator") == 0:
         return cluster, np.zeros(n)
     return cluster, np.log(eta) + log_gamma_draws(1 / eta, n_clusters, rng)[cluster]

@@ -15,14 +15,22 @@ from .._fitting.summary import aic, bic
 from .._utils.persistence import StoredEstimator
 from .._utils.threads import serial_blas
 from .._utils.typing import Array, Table
-from .._utils.validation import check_choice, check_count, column_positions, fitted_names, labels_of
+from .._utils.validation import (
+    check_array_size,
+    check_choice,
+    check_count,
+    column_positions,
+    fitted_names,
+    labels_of,
+)
 from ..exceptions import DataWarning
 from ._covariates import find_aliased, read_covariates
 from ._curves import CurvesMixin, thin_times
 from ._report import ReportMixin
 from ._targets import check_events, endpoints, read_sample_weight, read_target, target_last
 
-_RIDGE = Parameter("ridge", "[0, inf)")
+RIDGE = Parameter("ridge", "[0, inf)")
+_MAX_PARAMETERS = 3000  # of one regression: a Newton step costs their cube
 
 
 class SurvivalRegression(CurvesMixin, ReportMixin, StoredEstimator):
@@ -96,8 +104,9 @@ class SurvivalRegression(CurvesMixin, ReportMixin, StoredEstimator):
 
         Parameters
         ----------
-        X, y, sample_weight
-            As in `fit`.
+        X : array-like of shape (n, d)
+        y : structured array of shape (n,)
+        sample_weight : array-like of shape (n,), optional
 
         Returns
         -------
@@ -111,8 +120,9 @@ class SurvivalRegression(CurvesMixin, ReportMixin, StoredEstimator):
 
         Parameters
         ----------
-        X, y, sample_weight
-            As in `fit`.
+        X : array-like of shape (n, d)
+        y : structured array of shape (n,)
+        sample_weight : array-like of shape (n,), optional
 
         Returns
         -------
@@ -157,7 +167,7 @@ class SurvivalRegression(CurvesMixin, ReportMixin, StoredEstimator):
     def _fit_rows(self, X: Array, y: Array, weights: Array) -> list[Warning]:
         check_events(y)
         check_count("max_iter", self.max_iter, 1)
-        _RIDGE.check(self.ridge, type(self).__name__)
+        RIDGE.check(self.ridge, type(self).__name__)
         self.unique_times_ = thin_times(np.hstack([time for time, _ in endpoints(y).values()]))
         notes = self._prepare_columns(X, y, weights)
         notes += self._fit(X, y, weights)
@@ -170,6 +180,7 @@ class SurvivalRegression(CurvesMixin, ReportMixin, StoredEstimator):
         self._infinite = {}
         problems: dict[str, list[str]] = {}
         for suffix, columns in self._columns.items():
+            check_regression_size(len(y), len(columns))
             aliased = self._find_aliased(suffix, X, y)
             for problem in aliased.values():
                 problems.setdefault(problem, []).append(f"coef{suffix}")
@@ -238,6 +249,16 @@ class SurvivalRegression(CurvesMixin, ReportMixin, StoredEstimator):
             state["unique_times_"] = np.zeros(1)  # the training times were not kept
             state["_settings"] = {"ridge": 0.0} | state["_settings"]
         return state
+
+
+def check_regression_size(n_rows: int, n_parameters: int) -> None:
+    remedy = "Use fewer columns, strata or knots; CompoundCovariate combines many columns."
+    if n_parameters > _MAX_PARAMETERS:
+        raise ValueError(
+            f"A regression is limited to {_MAX_PARAMETERS:,} parameters, and this one would have "
+            f"{n_parameters:,}. {remedy}"
+        )
+    check_array_size("A regression on these rows", (n_rows, n_parameters), remedy)
 
 
 def variance(X: Array, weights: Array) -> Array:

@@ -12,8 +12,10 @@ from .._numerics.logspace import quiet
 from .._utils.typing import Array
 from .._utils.validation import check_choice, check_count
 from ..exceptions import DataWarning
+from ._base import check_regression_size
 from ._baselines import Baseline, MSplineBaseline, ProportionalHazards, WeibullBaseline
-from ._knots import find_gaps, find_resolution, place_knots, read_knots
+from ._knots import MAX_KNOTS, find_gaps, find_resolution, place_knots, read_knots
+from ._likelihood_model import LikelihoodModel
 from ._log_spline import LogSplineBaseline
 from ._smoothing import FIRST_PENALTY
 from ._stratified_model import StratifiedModel
@@ -22,7 +24,7 @@ from ._targets import endpoints, entry_times
 _PENALTY = Parameter("penalty", "[0, inf)")
 
 
-class BaselineModel(StratifiedModel):
+class BaselineModel(StratifiedModel, LikelihoodModel):
     """`_baseline_kind` is "weibull", "m_spline" or "log_spline".
 
     For each stratum, `_origins` holds the first entry, and `_gaps` the later stretches in which
@@ -55,9 +57,14 @@ class BaselineModel(StratifiedModel):
         self._baseline_kind = "weibull"
         if self.baseline == "spline":
             self._place_splines(y, weights)
+        width = 2 if self.knots_ is None else len(self.knots_) + 2
+        columns = max(map(len, self._columns.values()))
+        check_regression_size(len(y), columns + width * len(groups))
 
     def _place_splines(self, y: Array, weights: Array) -> None:
-        count = None if self.n_knots is None else check_count("n_knots", self.n_knots, 2)
+        count = None
+        if self.n_knots is not None:
+            count = check_count("n_knots", self.n_knots, 2, MAX_KNOTS)
         if self.knots is not None and count is not None:
             raise ValueError("Give either knots or n_knots, and not both.")
         end = max(time.max() for time, _ in endpoints(y).values())

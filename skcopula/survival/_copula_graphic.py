@@ -45,6 +45,10 @@ class CopulaGraphic(CurvesMixin, StoredEstimator):
     feature_names_in_ : ndarray of str
         Only if X has string column names.
 
+    See Also
+    --------
+    DependentCensoringCox : The same assumption, with covariates.
+
     References
     ----------
     Rivest and Wells (2001). A martingale approach to the copula-graphic estimator for the survival
@@ -154,7 +158,7 @@ class CopulaGraphic(CurvesMixin, StoredEstimator):
         return read_covariates(X, self, n)
 
     def _survival_curves(self, X: Array, times: Any) -> Array:
-        return np.tile(self.survival_function(times), (len(X), 1))
+        return np.tile(self.survival_function(read_times("times", times, len(X))), (len(X), 1))
 
     def _steps(self, times: Any) -> Array:
         return np.searchsorted(self.times_, read_times("times", times), side="right")

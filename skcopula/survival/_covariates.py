@@ -6,13 +6,16 @@ import numpy as np
 from scipy.sparse import issparse
 
 from .._utils.typing import Array, Table
-from .._utils.validation import column_names, column_positions, read_columns
+from .._utils.validation import check_array_size, column_names, column_positions, read_columns
 from ._targets import refuse_rows
+
+_MOST_STRATA = 100
 
 
 def dense(X: Table) -> Table:
     """Sparse tables, as a `ColumnTransformer` gives for factors, in their ordinary form."""
     if issparse(X):
+        check_array_size("A sparse X, once dense,", X.shape, "Use fewer rows or columns.")
         return X.toarray()
     # Asking pandas whether all columns are sparse is slow, so first ask of one.
     if hasattr(X, "iloc") and X.ndim == 2 and X.size and hasattr(X.iloc[:, 0].array, "sp_index"):
@@ -73,6 +76,27 @@ class StratifiedTable:
         else:
             table[:, self.positions] = codes[:, None]
         return table, codes
+
+
+def learn_strata(X: Table, strata: Any) -> tuple[Table, list[int], list[Any] | None]:
+    """X with its strata numbered, the columns that hold them, and their labels if there are any."""
+    if strata is None or not np.size(strata):
+        return X, [], None
+    table = StratifiedTable(X, strata)
+    labels = sorted_labels(set(table.labels))
+    if len(labels) > _MOST_STRATA:
+        raise ValueError(
+            f"strata gives {len(labels)} strata, and the limit is {_MOST_STRATA}. Merge them, or "
+            "make them the clusters of a frailty model."
+        )
+    return table.coded(labels)[0], table.positions, labels
+
+
+def sorted_labels(labels: set[Any]) -> list[Any]:
+    try:
+        return sorted(labels)
+    except TypeError:  # numbers and text together
+        return sorted(labels, key=repr)
 
 
 def find_aliased(

@@ -24,6 +24,10 @@ def cross_ratio(copula: Copula, U: Table) -> Any:
     U : array-like of shape (n, 2) or (2,)
         The two survival probabilities, strictly between 0 and 1.
 
+    Returns
+    -------
+    ndarray of shape (n,), or float for one point
+
     Examples
     --------
     >>> from skcopula.families import Clayton

@@ -26,12 +26,9 @@ class SurvivalCurve:
     `predict_survival_function` makes these. They serve wherever scikit-survival's step functions
     do, but a call evaluates the model itself, at any times.
 
-    Attributes
-    ----------
-    x, y : ndarray
-        The model's `unique_times_`, and the curve at them, for plotting.
-    domain : tuple of float
-        From 0 to the last training time.
+    See Also
+    --------
+    final_model : Reach a model's curves through a Pipeline or a search.
 
     Examples
     --------
@@ -48,14 +45,17 @@ class SurvivalCurve:
 
     @property
     def x(self) -> Array:
+        """The model's `unique_times_`, for plotting."""
         return self._batch["model"].unique_times_
 
     @property
     def y(self) -> Array:
+        """The curve at `x`."""
         return self(self.x)
 
     @property
     def domain(self) -> tuple[float, float]:
+        """From 0 to the last training time."""
         return 0.0, float(self.x[-1])
 
     def __call__(self, times: Any) -> Any:
@@ -126,8 +126,11 @@ class CurvesMixin:
 
         Parameters
         ----------
-        X, return_array, **options
-            As in `predict_survival_function`.
+        X : array-like of shape (n, d)
+        return_array : bool, default=False
+            Whether to give the values at `unique_times_` instead of functions.
+        **options
+            `endpoint`, for a model of two times, and one `frailty` for all the rows.
 
         Returns
         -------

@@ -1,5 +1,6 @@
 """Cox regression under dependent censoring."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,16 @@ from .._numerics.logspace import quiet
 from .._utils.typing import Array, Table
 from .._utils.validation import check_choice
 from ..families import Copula
-from ._base import SurvivalRegression
 from ._copula_graphic import read_generator
-from ._dependent_likelihood import DependentLikelihood
+from ._dependent_likelihood import DependentFit, DependentLikelihood
 from ._margin import real
 from ._queries import read_times
-from ._risk_sets import RiskSets, fit_cox
+from ._risk_sets import RiskSets, cumsum_within, fit_cox, last_steps, runs
+from ._stratified_model import StratifiedModel
 from ._targets import order_keys
 
 
-class DependentCensoringCox(SurvivalRegression):
+class DependentCensoringCox(StratifiedModel):
     """Cox regression when censoring depends on the event, through an assumed copula.
 
     The event has the hazard h(t) exp(X coef), censoring has the hazard c(t) exp(X coef_censoring),
@@ -42,6 +43,10 @@ class DependentCensoringCox(SurvivalRegression):
         from the log-likelihood. It gives finite estimates under separation, and allows collinear
         columns or more columns than rows.
     max_iter : int, default=100
+        The limit on Newton's iterations.
+    strata : name, position or list of them, optional
+        Columns of X, numeric or not, whose values each get both baselines of their own and no
+        coefficient. There may be up to 100 strata.
 
     Attributes
     ----------
@@ -51,8 +56,13 @@ class DependentCensoringCox(SurvivalRegression):
         The first of those.
     covariance_ : ndarray of shape (2 d, 2 d)
         It allows for the error in the baselines, and takes the copula as known.
-    times_, cumulative_hazard_ : ndarray
-        The distinct event times, and the event's baseline at them, for the mean training row.
+    times_, cumulative_hazard_ : ndarray of shape (steps,)
+        The distinct event times, and the event's baseline at them, for the mean training row. With
+        strata, they run through each in turn.
+    step_strata_ : ndarray of shape (steps,)
+        For each of those, the position of its stratum in `strata_`, or 0 without any.
+    strata_ : list, or None
+        The sorted labels, which are tuples if several columns give them.
     loglik_ : float
         With the baselines at their best. So are they in `score`, `aic` and `bic`, for the rows
         given: like Cox's partial likelihood, those compare coefficients and sets of columns.
@@ -102,11 +112,13 @@ class DependentCensoringCox(SurvivalRegression):
         ties: str = "efron",
         ridge: float = 0.0,
         max_iter: int = 100,
+        strata: int | str | Sequence[int | str] | None = None,
     ) -> None:
         self.copula = copula
         self.ties = ties
         self.ridge = ridge
         self.max_iter = max_iter
+        self.strata = strata
 
     @property
     def coef_(self) -> Array:
@@ -144,12 +156,14 @@ class DependentCensoringCox(SurvivalRegression):
 
     @quiet
     def _survival_curves(self, X: Array, times: Any) -> Array:
-        baseline = np.append(0, self.cumulative_hazard_)[self._steps(times)]
+        baseline = np.append(0, self.cumulative_hazard_)[self._steps(X, times)]
         risk = self._centered(X) @ self.params_["coef"]
         return np.exp(-np.exp(risk[:, None] + np.log(baseline)))
 
-    def _steps(self, times: Any) -> Array:
-        return np.searchsorted(self.times_, read_times("times", times), side="right")
+    def _steps(self, X: Array, times: Any) -> Array:
+        """The last step by each time, from 1: (rows, times), or (1, times) without strata."""
+        times = read_times("times", times, len(X))
+        return last_steps(self.times_, self.step_strata_, times[None], self._stratum(X))
 
     def _prediction_error(self, method: str, *arguments: Any, **options: Any) -> Array:
         if method == "predict_survival":
@@ -158,14 +172,20 @@ class DependentCensoringCox(SurvivalRegression):
 
     def _level_error(self, X: Table, times: Any) -> Array:
         """The baseline's error given the coefficients, and theirs through it and through X."""
-        rows = self._centered(self._read_rows(X))
-        steps = np.maximum(self._steps(times) - 1, 0)
+        rows = self._read_rows(X)
+        steps = np.maximum(self._steps(rows, times) - 1, 0)
+        columns = self._centered(rows)
         covariance = self._finite_covariance
-        rows = np.hstack([rows, np.zeros_like(rows)])
-        drift = self._level_by_coef[steps]
-        variance = self._level_variance[steps] + (drift @ covariance * drift).sum(axis=1)
-        variance = variance + 2 * rows @ covariance @ drift.T
-        return np.sqrt(np.abs(variance + (rows @ covariance * rows).sum(axis=1, keepdims=True)))
+        drift = self._level_by_coef
+        # With g = (x, 0) + drift, the level's variance is the baseline's own plus g' covariance g.
+        of_baseline = self._level_variance + (drift @ covariance * drift).sum(axis=1)
+        d = columns.shape[1]
+        variance = (
+            of_baseline[steps] + (columns @ covariance[:d, :d] * columns).sum(axis=1)[:, None]
+        )
+        for column, cross in zip(columns.T, covariance[:d] @ drift.T, strict=True):
+            variance += 2 * column[:, None] * cross[steps]
+        return np.sqrt(np.abs(variance))
 
     @property
     def _has_hazard_ratios(self) -> bool:
@@ -177,13 +197,13 @@ class DependentCensoringCox(SurvivalRegression):
     def _centered(self, X: Array) -> Array:
         return self._design("", X - self.covariate_mean_)
 
-    def _likelihood(self, y: Array, weights: Array) -> DependentLikelihood:
+    def _likelihood(self, X: Array, y: Array, weights: Array) -> DependentLikelihood:
         copula = read_generator(self._settings["copula"])
         efron = self._settings["ties"] == "efron"
-        return DependentLikelihood(copula, y["time"], y["event"], weights, efron)
+        return DependentLikelihood(copula, y["time"], y["event"], weights, self._stratum(X), efron)
 
     def _evaluate(self, X: Array, y: Array, weights: Array) -> float:
-        likelihood = self._likelihood(y, weights)
+        likelihood = self._likelihood(X, y, weights)
         risks = np.array([self._centered(X) @ coef for coef in self.params_.values()])
         no_columns = np.empty((len(y), 1, 0))
         fit = likelihood.maximize(no_columns, np.empty(0), 200, likelihood.rough_jumps(), risks)
@@ -191,7 +211,7 @@ class DependentCensoringCox(SurvivalRegression):
 
     def _fit(self, X: Array, y: Array, weights: Array) -> list[Warning]:
         check_choice("ties", self.ties, ("efron", "breslow"))
-        likelihood = self._likelihood(y, weights)
+        likelihood = self._likelihood(X, y, weights)
         self.covariate_mean_ = weights @ X / weights.sum()
         columns = self._centered(X)
         width = np.ptp(columns, axis=0)
@@ -212,25 +232,34 @@ class DependentCensoringCox(SurvivalRegression):
             keys = order_keys(y["time"], y["event"])
             for suffix, event in zip(self._suffixes, (y["event"], ~y["event"]), strict=True):
                 if event.any():
-                    cox = fit_cox(RiskSets(keys, event, weights), columns, np.zeros(len(width)))
-                    self._infinite[suffix] = cox.infinite
+                    sets = RiskSets(keys, event, weights, None, self._stratum(X))
+                    self._infinite[suffix] = fit_cox(sets, columns, np.zeros(len(width))).infinite
         covariance = fit.covariance[0] / np.outer(widths, widths)
         self._store_covariance(covariance, np.zeros(len(widths), dtype=bool))
         self.loglik_ = float(fit.loglik[0])
         self.n_parameters_ = len(widths) - float(2 * ridge @ fit.covariance[0].diagonal())
         self.converged_ = bool(fit.converged[0])
         self.n_iter_ = max(fit.n_iter, 1)
+        self._store_baseline(likelihood, fit, widths)
+        notes = self._eventless_strata(X, y)
+        if not self.converged_:
+            problem = f"The fit stopped after {fit.n_iter} iterations, short of the maximum."
+            remedy = "Raise max_iter, or assume a weaker dependence."
+            notes.append(ConvergenceWarning(f"{problem} {remedy}"))
+        return notes
 
-        # The event's baseline, after the last of the steps at each time.
+    def _store_baseline(
+        self, likelihood: DependentLikelihood, fit: DependentFit, widths: Array
+    ) -> None:
+        """The event's baseline and its error, after the last of the steps at each time."""
         own = likelihood.is_cause[0]
+        times = likelihood.times[own]
+        strata = likelihood.strata[own]
+        last = np.append((np.diff(times) != 0) | (np.diff(strata) != 0), True)
         jumps = np.exp(fit.log_jumps[own, 0])
-        self.times_, counts = np.unique(likelihood.times[own], return_counts=True)
-        last = counts.cumsum() - 1
-        self.cumulative_hazard_ = jumps.cumsum()[last]
-        by_coef = (jumps[:, None] * fit.by_coef[own, 0] * widths).cumsum(axis=0)[last]
-        self._level_by_coef = by_coef / self.cumulative_hazard_[:, None]
+        by_coef = cumsum_within(jumps[:, None] * fit.by_coef[own, 0] * widths, runs(strata))
+        self.times_ = times[last]
+        self.step_strata_ = strata[last]
+        self.cumulative_hazard_ = cumsum_within(jumps, runs(strata))[last]
+        self._level_by_coef = by_coef[last] / self.cumulative_hazard_[:, None]
         self._level_variance = fit.variances[own, 0][last] / self.cumulative_hazard_**2
-        if self.converged_:
-            return []
-        problem = f"The fit stopped after {fit.n_iter} iterations, short of the maximum."
-        return [ConvergenceWarning(f"{problem} Raise max_iter, or assume a weaker dependence.")]

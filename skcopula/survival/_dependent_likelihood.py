@@ -17,6 +17,7 @@ from .._utils.typing import Array
 from .._utils.weights import are_counts
 from ..families._archimedean.base import Archimedean
 from ._margin import AT_ORIGIN
+from ._risk_sets import cumsum_within, runs
 from ._targets import order_keys
 from ._terms import FIRST, SECOND, Kinds
 
@@ -51,13 +52,24 @@ class _NewtonStep:
 
 
 class DependentLikelihood:
-    """A step is one jump. Censoring that is tied with an event comes after it."""
+    """A step is one jump. Censoring that is tied with an event comes after it.
+
+    Each stratum has baselines of its own, and its steps follow those of the one before.
+    """
 
     def __init__(
-        self, copula: Archimedean, time: Array, event: Array, weights: Array, efron: bool = True
+        self,
+        copula: Archimedean,
+        time: Array,
+        event: Array,
+        weights: Array,
+        stratum: Array | None = None,
+        efron: bool = True,
     ) -> None:
         self.copula = copula
-        _, leaders, group = np.unique(order_keys(time, event), True, True)
+        stratum = np.zeros(len(time), dtype=int) if stratum is None else stratum
+        keys = order_keys(time, event) + 2 * len(time) * stratum
+        _, leaders, group = np.unique(keys, return_index=True, return_inverse=True)
         sizes = np.bincount(group)
         totals = np.bincount(group, weights)
         # Efron's rule gives d tied rows d steps, and puts a share 1 / d of each row at each.
@@ -69,6 +81,8 @@ class DependentLikelihood:
                 turns = np.minimum(turns, turns.max() * 3 // 4)
         of_step = np.repeat(np.arange(len(sizes)), turns)
         self.times = time[leaders][of_step]
+        self.strata = stratum[leaders][of_step]
+        self.stretches = runs(self.strata)
         self.cause = (~event[leaders][of_step]).astype(np.intp)
         self.counts = (totals / turns)[of_step]
 
@@ -86,19 +100,23 @@ class DependentLikelihood:
     @quiet
     def rough_jumps(self) -> Array:
         """The log jumps of the two copula-graphic estimates, which ignore the covariates."""
-        total = self.counts.sum()
-        gone = np.append(0, self.counts.cumsum()) + total / len(self.counts) / 2
-        size = total + total / len(self.counts)
+        return np.hstack([self._rough_jumps(stretch) for stretch in self.stretches])
+
+    def _rough_jumps(self, stretch: slice) -> Array:
+        counts = self.counts[stretch]
+        # Half a step is added at each end, where the generator is 0 or infinite.
+        gone = np.append(0, counts.cumsum()) + counts.mean() / 2
+        size = counts.sum() + counts.mean()
         s = self.copula._log_phi(Points((size - gone) / size, gone / size))
         rises = s[1:] + log1mexp(s[:-1] - s[1:])
-        jumps = np.empty(len(self.counts))
-        for own in self.is_cause:
+        jumps = np.empty(len(counts))
+        for own in self.is_cause[:, stretch]:
             if own.any():
                 hazards = -self.copula._psi(np.logaddexp.accumulate(rises[own])).log()
                 jumps[own] = np.diff(hazards, prepend=0)
         # Where that overflows, Nelson and Aalen's jump serves.
         usable = np.isfinite(jumps) & (jumps > 0)
-        return np.log(np.where(usable, jumps, self.counts / (size - gone[:-1])))
+        return np.log(np.where(usable, jumps, counts / (size - gone[:-1])))
 
     @quiet
     def maximize(
@@ -111,12 +129,14 @@ class DependentLikelihood:
     ) -> DependentFit:
         """X is (rows, models, d), centred and of range 1. The penalty is `ridge @ coef**2`.
 
-        `offsets` is (2, rows), and is added to the two risk scores.
+        `ridge` is (2 d,) or (models, 2 d). `offsets` is (2, rows), and is added to the two
+        risk scores.
         """
         X = X[self.rows]
         _, models, d = X.shape
         shift = 0.0 if offsets is None else offsets[:, self.rows, None]
         coef = np.zeros((models, 2 * d))
+        ridge = np.broadcast_to(ridge, coef.shape)
         log_jumps = np.repeat(log_jumps[:, None], models, axis=1)
         covariance = np.empty((models, 2 * d, 2 * d))
         by_coef = np.empty((*log_jumps.shape, 2 * d))
@@ -126,14 +146,14 @@ class DependentLikelihood:
         def evaluate(at: Array, log_jumps: Array, coef: Array) -> tuple[Array, Array, Array]:
             risks = np.einsum("nbd,bjd->jnb", X[:, at], coef.reshape(len(at), 2, d)) + shift
             value, levels, terms = self._evaluate(log_jumps, risks)
-            return value - coef**2 @ ridge, levels, terms
+            return value - np.sum(ridge[at] * coef**2, axis=1), levels, terms
 
         active = np.arange(models)
         value, levels, terms = evaluate(active, log_jumps, coef)
         n_iter = 0
         while active.size:
             move = self._newton_step(
-                X[:, active], ridge, log_jumps[:, active], coef[active], levels, terms
+                X[:, active], ridge[active], log_jumps[:, active], coef[active], levels, terms
             )
             covariance[active] = move.covariance
             by_coef[:, active] = move.by_coef
@@ -170,14 +190,14 @@ class DependentLikelihood:
             active = active[moved]
             levels = levels[:, :, moved]
             terms = terms[:, moved]
-        loglik = value + coef**2 @ ridge
+        loglik = value + np.sum(ridge * coef**2, axis=1)
         return DependentFit(
             coef, covariance, log_jumps, by_coef, variances, loglik, converged, n_iter
         )
 
     def _cumulative(self, jumps: Array) -> Array:
         """Both baselines after each step, (2, steps, models)."""
-        return (self.is_cause[:, :, None] * jumps).cumsum(axis=1)
+        return cumsum_within(self.is_cause[:, :, None] * jumps, self.stretches, axis=1)
 
     def _evaluate(self, log_jumps: Array, risks: Array) -> tuple[Array, Array, Array]:
         """The log-likelihood of each model, and the rows' levels and terms."""
@@ -223,12 +243,17 @@ class DependentLikelihood:
         by_sums = np.concatenate([pull[..., None], np.add.reduceat(mixed, self.starts, axis=1)], 3)
 
         # A jump is in every later sum of its own hazard. Column 0 becomes the jumps' gradient.
-        later = (by_sums * inverse[..., None])[:, ::-1].cumsum(axis=1)[:, ::-1]
+        later = by_sums * inverse[..., None]
+        for stretch in self.stretches:
+            later[:, stretch] = later[:, stretch][:, ::-1].cumsum(axis=1)[:, ::-1]
         right = np.ascontiguousarray(later[self.cause, np.arange(steps)] * jumps[..., None])
         right[..., 0] += self.counts[:, None]
-        solved, variances = solve_jumps(
-            self.cause, self.counts, np.ascontiguousarray(jumps), curvature, right
-        )
+        # Given the coefficients, the strata have nothing in common.
+        equations = self.cause, self.counts, np.ascontiguousarray(jumps), curvature, right
+        solved = np.empty_like(right)
+        variances = np.empty((steps, models))
+        for stretch in self.stretches:
+            solved[stretch], variances[stretch] = solve_jumps(*(a[stretch] for a in equations))
 
         # Eliminating the jumps leaves the score and the information of the profile likelihood.
         products = right.transpose(1, 2, 0) @ solved.swapaxes(0, 1)
@@ -236,7 +261,7 @@ class DependentLikelihood:
         score = np.einsum("jnb,nbd->bjd", first, X).reshape(models, -1) - 2 * ridge * coef
         score += products[:, 1:, 0]
         information = -np.concatenate([columns @ part.swapaxes(0, 1) for part in mixed], axis=1)
-        information += np.diag(2 * ridge) - products[:, 1:, 1:]
+        information += 2 * ridge[:, None] * np.eye(ridge.shape[1]) - products[:, 1:, 1:]
         values, vectors = np.linalg.eigh(np.nan_to_num(information))
         covariance = (vectors / np.maximum(np.abs(values), 1e-10)[:, None]) @ vectors.swapaxes(1, 2)
         step = (covariance @ score[:, :, None])[:, :, 0]

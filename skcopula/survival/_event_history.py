@@ -9,7 +9,7 @@ from .._fitting.layout import read_fixed
 from .._numerics.logspace import quiet
 from .._numerics.points import Points
 from .._utils.typing import Array, Table
-from .._utils.validation import check_choice
+from .._utils.validation import check_array_size, check_choice
 from ..families._rotated import ROTATIONS
 from ._base import variance
 from ._curve_check import ObservedEndpoint
@@ -67,6 +67,11 @@ class EventHistoryCopula(LikelihoodModel):
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X has string column names.
+
+    See Also
+    --------
+    event_history_target : Builds y.
+    BivariateSurvivalCopula : For two times that may both be censored.
 
     References
     ----------
@@ -142,7 +147,7 @@ class EventHistoryCopula(LikelihoodModel):
 
     @quiet
     def _survival_curves(self, X: Array, times: Any) -> Array:
-        times = read_times("times", times)
+        times = read_times("times", times, len(X))
         result = np.empty((len(X), len(times)))
         for j, time in enumerate(times):
             result[:, j] = np.exp(-self._cumulative_hazard("_duration", X, np.full(len(X), time)))
@@ -168,6 +173,7 @@ class EventHistoryCopula(LikelihoodModel):
         if not ((levels > 0) & (levels < 1)).all():
             raise ValueError(f"quantile must lie strictly between 0 and 1; got {quantile!r}.")
         n = len(rows)
+        check_array_size("quantile", (n, len(levels)), "Ask for fewer rows or quantiles at once.")
         outcome = self._margin("_outcome", rows, np.zeros(n))
         result = np.empty((n, len(levels)))
         if time is not None:

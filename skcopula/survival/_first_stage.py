@@ -9,7 +9,7 @@ from .._fitting.layout import Layout
 from .._fitting.newton import invert
 from .._utils.typing import Array
 from ._fitting import SurvivalFit
-from ._risk_sets import PartialLikelihood, RiskSets, fit_cox, kaplan_meier
+from ._risk_sets import PartialLikelihood, RiskSets, fit_cox, kaplan_meier, last_steps
 
 
 @dataclass(frozen=True)
@@ -39,27 +39,31 @@ def parametric_influence(fit: SurvivalFit) -> MarginInfluence:
 def fit_steps(sets: RiskSets, X: Array, ridge: Array) -> tuple[Array, Array]:
     """Cox's model for centred X, or Kaplan-Meier's estimate if X has no columns.
 
-    Returns the coefficients, and the event times above the baseline survival at them.
+    Returns the coefficients, and the (3, steps) event times, baseline survival and strata.
     """
     if X.shape[1] == 0:
-        return np.empty(0), np.array([sets.times, kaplan_meier(sets)[0]])
+        return np.empty(0), np.array([sets.times, kaplan_meier(sets)[0], sets.strata])
     coef = fit_cox(sets, X, ridge).coef
     cox = PartialLikelihood(sets, X, coef)
     with np.errstate(over="ignore"):
-        hazards = np.exp(np.log(cox.by_step(cox.jumps).cumsum()) - cox.top)
-    return coef, np.array([sets.times, np.exp(-hazards)])
+        hazards = np.exp(np.log(sets.accumulate(cox.by_step(cox.jumps))) - cox.top)
+    return coef, np.array([sets.times, np.exp(-hazards), sets.strata])
 
 
-def step_survival(steps: Array, risk: Array, time: Array, before: bool = False) -> Array:
+def step_survival(
+    steps: Array, risk: Array, time: Array, stratum: Array | None, before: bool = False
+) -> Array:
     """The survival at these times, or just before them."""
-    at = np.searchsorted(steps[0], time, "left" if before else "right")
+    at = last_steps(steps[0], steps[2], time, stratum, before)
     return np.append(1, steps[1])[at] ** np.exp(np.minimum(risk, 700))
 
 
-def step_levels(steps: Array, n: float, risk: Array, time: Array, event: Array) -> Array:
+def step_levels(
+    steps: Array, n: float, risk: Array, time: Array, event: Array, stratum: Array | None
+) -> Array:
     """An event lies halfway down its step. Without censoring this gives ranks / (n + 1)."""
-    before = step_survival(steps, risk, time, before=True)
-    after = step_survival(steps, risk, time)
+    before = step_survival(steps, risk, time, stratum, before=True)
+    after = step_survival(steps, risk, time, stratum)
     survival = np.where(event, (before + after) / 2, after)
     return np.log(-np.log((n * survival + 0.5) / (n + 1)))
 

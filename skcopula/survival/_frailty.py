@@ -21,6 +21,7 @@ from ._terms import ALONE, FIRST, Kinds, events_seen
 
 _TOLERANCE = 1e-7  # for the coarser rule; the finer one, whose value is used, is far better
 _FINEST = 13
+_SMALL_ETA = 0.02
 _BUDGET = 2**15  # rows times nodes at once
 
 
@@ -147,7 +148,9 @@ class FrailtyIntegral:
         self.width = np.empty(count)
         # Find each mode, which also sets `width` from the curvature there.
         self.mode = solve_increasing(self._descent, modes, -40, 25, tolerance=1e-3)
-        self.level = np.zeros(count, dtype=int)
+        # Near eta = 0 the curvature in eta is a small difference of fourth moments, which the
+        # coarsest rule misses even where it has the integral right.
+        self.level = np.full(count, int(integrand.eta < _SMALL_ETA))
         # For each level, the clusters that reached it and the logarithms of their terms.
         self._terms: list[tuple[Array, Array]] = []
         pending = np.arange(count)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from .._fitting.layout import read_fixed
 from .._utils.chunks import chunks
@@ -39,6 +39,18 @@ class HazardModel(BaselineModel):
         return result
 
     pvalues.__doc__ = BaselineModel.pvalues.__doc__
+
+    def _intervals(self, errors: Params, level: float) -> dict[str, tuple[Any, Any]]:
+        intervals = super()._intervals(errors, level)
+        eta = self.params_["eta"]
+        error = errors["eta"]
+        if error > eta:
+            # Towards 0 the error of eta levels off, so an interval for log(eta) would explode. That
+            # for log(eta + c), with c = error - eta, takes over without a jump.
+            z = ndtri((1 + level) / 2)
+            lower, upper = eta + error * np.expm1([-z, z])
+            intervals["eta"] = max(float(lower), 0.0), float(upper)
+        return intervals
 
     @property
     def _has_hazard_ratios(self) -> bool:

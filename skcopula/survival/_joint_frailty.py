@@ -50,7 +50,7 @@ class JointFrailtyCopula(HazardModel):
     n_knots : int, optional
         By default their number follows that of the events. They lie at quantiles of the events,
         from the first entry to the last time, and heavy ties can merge some. With a numeric
-        `penalty` they are equally spaced from 0, and 3 by default.
+        `penalty` they are equally spaced from 0, and 3 by default. There may be up to 500.
     truncation : {"patient", "cluster"}, default="patient"
         What entry times select. With "patient", as in studies or hospitals, a cluster is in the
         data whichever of its patients reach their entry. With "cluster", as in twins, it is there
@@ -213,7 +213,7 @@ class JointFrailtyCopula(HazardModel):
         """
         rows = self._read_rows(X)
         start = read_start(time, len(rows))
-        ends = start + read_times("horizons", horizons)
+        ends = start + read_times("horizons", horizons, len(rows))
         self._check_follow_up(ends)
         last, seen = _read_progression(nonterminal_time, nonterminal_event, len(rows))
         refuse_rows(
@@ -246,7 +246,7 @@ class JointFrailtyCopula(HazardModel):
         ndarray of shape (n, m)
         """
         rows = self._read_rows(X)
-        times = read_times("times", times)
+        times = read_times("times", times, len(rows))
         self._check_follow_up(times)
         self._check_hazard_times(times)
         if isinstance(nonterminal_time, str) and nonterminal_time == "now":
@@ -311,7 +311,7 @@ class JointFrailtyCopula(HazardModel):
         (5, 2, 3)
         """
         rows = self._read_rows(X)
-        times = read_times("times", times)
+        times = read_times("times", times, len(rows))
         self._check_follow_up(times)
         return self._integrate(cumulative_incidence, rows, times, frailty)
 
@@ -339,7 +339,7 @@ class JointFrailtyCopula(HazardModel):
                 "A copula joins death to a single event. For recurrent ones, fit the family "
                 "'independence', whose frailty carries the dependence."
             )
-        times = read_times("times", times)
+        times = read_times("times", times, len(rows))
         self._check_follow_up(times)
         return self._integrate(mean_recurrences, rows, times, frailty)
 
@@ -367,7 +367,7 @@ class JointFrailtyCopula(HazardModel):
         self, X: Array, times: Any, endpoint: str = "terminal", frailty: Any = None
     ) -> Array:
         check_choice("endpoint", endpoint, ("nonterminal", "terminal", "both"))
-        times = read_times("times", times)
+        times = read_times("times", times, len(X))
         self._check_follow_up(times)
         history = [0 if endpoint == other else times for other in ("terminal", "nonterminal")]
         return np.exp(np.minimum(self._log_history(X, history, 0, frailty), 0))

@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 
 from .._utils.typing import Array
+from .._utils.validation import check_count
 from ._queries import read_times
 from ._targets import endpoints, entry_times
 
-_MOST_INTERVALS = 20
+MAX_KNOTS = 500
+_MOST_INTERVALS = 20  # unless the user asks for more
 
 
 def read_knots(knots: Any, origin: float, end: float) -> Array:
     """A user's knots, with the ends of follow-up added where they do not reach them."""
     given = read_times("knots", knots)
+    check_count("The number of knots", len(given), 0, MAX_KNOTS)
     if (np.diff(given) <= 0).any():
         raise ValueError(f"knots must be increasing times; got {knots!r}.")
     if given.size and not ((given >= origin) & (given <= end)).any():
@@ -121,7 +124,11 @@ def find_resolution(y: Array, weights: Array) -> float:
     if not tied.any():
         return 0.0
     order = np.argsort(gaps)
-    return float(gaps[order][np.searchsorted(tied[order].cumsum(), tied.sum() / 2)])
+    step = gaps[order][np.searchsorted(tied[order].cumsum(), tied.sum() / 2)]
+    # A few ties after a long quiet spell are no sign of rounding: most gaps must allow the step.
+    if tied.sum() < sum(weights @ event for _, event in pairs) / 2:
+        step = min(step, np.quantile(gaps, 0.25, method="lower"))
+    return float(step)
 
 
 def event_midpoints(y: Array, resolution: float) -> list[Array]:

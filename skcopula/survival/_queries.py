@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from .._utils.typing import Array
+from .._utils.validation import check_array_size
 from ._targets import read_numbers, refuse_rows
 
 
-def read_times(name: str, values: Any) -> Array:
-    """A number or a sequence, as a vector."""
-    times = read_numbers(name, np.atleast_1d(values))
+def read_times(name: str, values: Any, per_time: int = 1) -> Array:
+    """A number or a sequence, as a vector. The result will have `per_time` values for each."""
+    values = np.atleast_1d(values)
+    check_array_size(name, (per_time, len(values)), "Ask for fewer rows or times at once.")
+    times = read_numbers(name, values)
     bad = ~((times >= 0) & np.isfinite(times))
     if bad.any():
         raise ValueError(f"{name} must be finite and not negative; got {times[bad][0]:g}.")

@@ -124,11 +124,13 @@ class ReportMixin(SummaryMixin):
         Parameters
         ----------
         X : array-like of shape (n, d)
-        *arguments, **options
+        *arguments : tuple
             Those of the method, such as its times.
         method : str, default="predict_survival"
             The name of any of the model's predictions that gives an array.
         level : float, default=0.95
+        **options : dict
+            The method's keyword arguments.
 
         Returns
         -------

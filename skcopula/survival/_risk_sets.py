@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -11,6 +13,39 @@ from .._utils.typing import Array
 from .._utils.weights import are_counts
 
 _MOST_TERMS = 1000  # of Efron's sum for one time, unless it has more rows than that
+
+
+def runs(strata: Array) -> list[slice]:
+    """The stretch of each stratum, in a sorted array of them."""
+    edges = [0, *(np.flatnonzero(np.diff(strata)) + 1).tolist(), len(strata)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def cumsum_within(values: Array, stretches: list[slice], axis: int = 0) -> Array:
+    """A running sum along an axis, which starts anew in each stretch."""
+    if len(stretches) == 1:
+        return values.cumsum(axis=axis)
+    parts = np.split(values, [stretch.start for stretch in stretches[1:]], axis)
+    return np.concatenate([part.cumsum(axis=axis) for part in parts], axis)
+
+
+def last_steps(
+    step_times: Array, step_strata: Array, times: Array, stratum: Array | None, before: bool = False
+) -> Array:
+    """For each row's times, the position of the last step of its stratum, counted from 1.
+
+    It is 0 until the first. With `before`, a step at the time itself does not count.
+    """
+    side: Literal["left", "right"] = "left" if before else "right"
+    if stratum is None:
+        return np.searchsorted(step_times, times, side)
+    times = np.broadcast_to(times, (len(stratum), *times.shape[1:]))
+    result = np.zeros(times.shape, dtype=np.intp)
+    for k in np.unique(stratum):
+        own = np.flatnonzero(step_strata == k)
+        passed = np.searchsorted(step_times[own], times[stratum == k], side)
+        result[stratum == k] = np.append(0, own + 1)[passed]
+    return result
 
 
 class RiskSets:
@@ -35,9 +70,14 @@ class RiskSets:
         steps = np.unique((offset + ranks)[event])
         missed = 0 if entry is None else np.searchsorted(times, entry, "right") * (entry > 0)
         self.times = times[steps % len(times)]
+        self.strata = steps // len(times)
         self.first = np.searchsorted(steps, offset + missed)
         self.last = np.searchsorted(steps, offset + ranks, "right")
         self.events = np.bincount(self.last[event] - 1, weights[event], len(steps))
+
+    def accumulate(self, values: Array) -> Array:
+        """The running sum of the steps' values, which starts anew in each stratum."""
+        return cumsum_within(values, runs(self.strata))
 
     def at_risk(self, values: Array) -> Array:
         """The weighted sum of the rows' values over each risk set."""
@@ -87,7 +127,8 @@ def kaplan_meier(sets: RiskSets) -> tuple[Array, Array]:
     """The survival after each step, and Greenwood's variance of its logarithm."""
     at_risk = sets.at_risk(np.ones(len(sets.event)))
     left = np.where(at_risk - sets.events > 1e-9 * at_risk, at_risk - sets.events, 0)
-    return np.cumprod(left / at_risk), np.cumsum(sets.events / (at_risk * left))
+    survival = np.hstack([np.cumprod(left[run] / at_risk[run]) for run in runs(sets.strata)])
+    return survival, sets.accumulate(sets.events / (at_risk * left))
 
 
 class PartialLikelihood:

@@ -172,6 +172,10 @@ class ConcordanceScorer(Immutable):
     ----------
     endpoint : str, optional
         Passed to both. By default "terminal", or "first" for paired times.
+
+    See Also
+    --------
+    BrierScorer : Scores the predicted probabilities, and not only their order.
     """
 
     endpoint: str | None
@@ -201,6 +205,11 @@ class BrierScorer(Immutable):
     horizons : float or array-like
     cause : {1, 2}, optional
         For competing risks. By default, the mean over both.
+
+    See Also
+    --------
+    dynamic_brier_score : The score at each horizon.
+    ConcordanceScorer : Scores only the order of the risks.
 
     Examples
     --------

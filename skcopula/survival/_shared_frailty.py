@@ -22,22 +22,43 @@ class SharedFrailty(HazardModel):
     Parameters
     ----------
     baseline : {"spline", "weibull"}, default="spline"
+        A penalised cubic spline, or the cumulative hazard (t / scale)^shape. Either is the hazard
+        of the mean training row.
     penalty : "auto", "lcv" or float, default="auto"
+        With a name, the spline is for the log hazard, and its penalty maximises the marginal or
+        the approximate leave-one-out likelihood. A number is the weight on the curvature of
+        M-splines for the hazard itself, as in `JointFrailtyCopula`.
     n_knots : int, optional
+        Up to 500. By default their number follows that of the events, or is 3 with a numeric
+        `penalty`.
     truncation : {"patient", "cluster"}, default="patient"
+        What entry times select. With "cluster", as in twins, a cluster is in the data only if all
+        its rows reach their entry.
     fixed : dict, optional
+        Parameters to hold, such as `{"eta": 0.5}`.
     max_iter : int, default=100
+        The limit on Newton's iterations.
     knots : array-like, optional
+        Increasing times, in place of `n_knots`. The ends of follow-up are added.
     strata : name, position or list of them, optional
+        Columns of X, numeric or not, whose values each get a baseline of their own and no
+        coefficient. There may be up to 100 strata.
     ridge : float, default=0
-        All as in `JointFrailtyCopula`.
+        Subtracts ridge / 2 times the sum of the squared coefficients of the standardised columns
+        from the log-likelihood. It gives finite estimates under separation.
 
     Attributes
     ----------
     params_ : dict
         "coef"; "spline_coef", or "shape" and "scale"; and "eta".
+    clusters_, frailties_, frailty_std_ : ndarray of shape (clusters,)
+        The sorted labels, and the posterior mean and standard deviation of each one's frailty.
+        The other attributes are those of `JointFrailtyCopula`, without `copula_` and `separate_`.
 
-    The others are those of `JointFrailtyCopula`, without `copula_` and `separate_`.
+    See Also
+    --------
+    JointFrailtyCopula : Two endpoints, competing risks, or recurrent events ended by death.
+    skcopula.plotting.SurvivalCurveDisplay : The fitted curve beside Kaplan-Meier's.
 
     References
     ----------
@@ -132,7 +153,7 @@ class SharedFrailty(HazardModel):
         """
         rows = self._read_rows(X)
         start = read_start(time, len(rows))
-        ends = start + read_times("horizons", horizons)
+        ends = start + read_times("horizons", horizons, len(rows))
         self._check_follow_up(ends)
         return failure(*(self._log_history(rows, [at], ALONE, frailty) for at in (ends, start)))
 
@@ -141,7 +162,9 @@ class SharedFrailty(HazardModel):
 
         Parameters
         ----------
-        X, times, frailty
+        X : array-like of shape (n, d)
+        times : float or array-like of shape (m,)
+        frailty : float or array-like of shape (n,), optional
             As in `predict_survival`.
 
         Returns
@@ -149,14 +172,14 @@ class SharedFrailty(HazardModel):
         ndarray of shape (n, m)
         """
         rows = self._read_rows(X)
-        times = read_times("times", times)
+        times = read_times("times", times, len(rows))
         self._check_follow_up(times)
         self._check_hazard_times(times)
         event, none = (self._log_history(rows, [times], ALONE + k, frailty) for k in (FIRST, 0))
         return np.exp(event - none)
 
     def _survival_curves(self, X: Array, times: Any, frailty: Any = None) -> Array:
-        times = read_times("times", times)
+        times = read_times("times", times, len(X))
         self._check_follow_up(times)
         return np.exp(np.minimum(self._log_history(X, [times], ALONE, frailty), 0))
 

@@ -9,31 +9,18 @@ from sklearn.utils.validation import check_is_fitted
 from .._utils.typing import Array, Table
 from .._utils.validation import fitted_names
 from ..exceptions import DataWarning
-from ._covariates import StratifiedTable, read_covariates
-from ._likelihood_model import LikelihoodModel
+from ._base import SurvivalRegression
+from ._covariates import StratifiedTable, learn_strata, read_covariates, sorted_labels
 from ._targets import endpoints, first_few
 
-_MOST_STRATA = 100
 
-
-class StratifiedModel(LikelihoodModel):
+class StratifiedModel(SurvivalRegression):
     """Checked rows hold the number of their stratum in each of the columns that label it."""
 
     strata: Any
 
     def _read_training_rows(self, X: Table, n: int) -> Array:
-        self.strata_: list[Any] | None = None
-        self._strata_columns: list[int] = []
-        if self.strata is not None and np.size(self.strata):
-            table = StratifiedTable(X, self.strata)
-            self._strata_columns = table.positions
-            self.strata_ = _sorted_labels(set(table.labels))
-            if len(self.strata_) > _MOST_STRATA:
-                raise ValueError(
-                    f"strata gives {len(self.strata_)} strata, and the limit is {_MOST_STRATA}. "
-                    "Merge them, or make them the clusters of y."
-                )
-            X = table.coded(self.strata_)[0]
+        X, self._strata_columns, self.strata_ = learn_strata(X, self.strata)
         return read_covariates(X, self, n, reset=True)
 
     def _fit_rows(self, X: Array, y: Array, weights: Array) -> list[Warning]:
@@ -52,7 +39,7 @@ class StratifiedModel(LikelihoodModel):
         X, codes = table.coded(self.strata_)
         rows = read_covariates(X, self, n)
         if (codes < 0).any():
-            new = _sorted_labels({table.labels[row] for row in np.flatnonzero(codes < 0)})
+            new = sorted_labels({table.labels[row] for row in np.flatnonzero(codes < 0)})
             warnings.warn(
                 f"X has strata that the training rows lacked: {first_few(new)}. They get the "
                 f"baseline of the largest stratum, {self.strata_[self._largest_stratum]!r}.",
@@ -98,10 +85,3 @@ class StratifiedModel(LikelihoodModel):
         if "params_" in state:
             state |= {"strata_": None, "_strata_columns": []}
         return super()._migrate(state, stored)
-
-
-def _sorted_labels(labels: set[Any]) -> list[Any]:
-    try:
-        return sorted(labels)
-    except TypeError:  # numbers and text together
-        return sorted(labels, key=repr)

@@ -59,8 +59,22 @@ def competing_risks_target(
 ) -> Array:
     """The target for the first of two events.
 
-    `cause` is 0 for censoring, 1 for the event that `JointFrailtyCopula` calls nonterminal, and 2
-    for the one that it calls terminal. See `survival_target` for the other arguments.
+    Parameters
+    ----------
+    time : array-like of shape (n,)
+    cause : array-like of shape (n,)
+        0 for censoring, 1 for the event that `JointFrailtyCopula` calls nonterminal, and 2 for the
+        one that it calls terminal.
+    cluster : array-like of shape (n,), optional
+        Numbers or text that label the groups with a shared frailty.
+    entry : array-like of shape (n,), optional
+        The time at which each row came under observation, free of events.
+    data : DataFrame, optional
+        A table in which to look up the arguments that are column names.
+
+    Returns
+    -------
+    Structured array of shape (n,), with a field for each argument
     """
     return _build("competing_risks_target", (cause, time), cluster, entry, data)
 
@@ -77,8 +91,25 @@ def semicompeting_target(
 ) -> Array:
     """The target for a nonterminal event (progression) that a terminal one (death) can censor.
 
-    Each endpoint is a time and an event flag, as in `survival_target`, or one scikit-survival
-    array. Follow-up for the nonterminal event may end before that for the terminal one.
+    One scikit-survival array may stand for an endpoint's time and event.
+
+    Parameters
+    ----------
+    nonterminal_time, nonterminal_event : array-like of shape (n,)
+        The time of progression or of its censoring, and 1 or 0 for which it was. Its follow-up may
+        end before that of death.
+    terminal_time, terminal_event : array-like of shape (n,)
+        The same for death.
+    cluster : array-like of shape (n,), optional
+        Numbers or text that label the groups with a shared frailty.
+    entry : array-like of shape (n,), optional
+        The time at which each row came under observation, free of events.
+    data : DataFrame, optional
+        A table in which to look up the arguments that are column names.
+
+    Returns
+    -------
+    Structured array of shape (n,), with a field for each argument
 
     Examples
     --------
@@ -155,7 +186,20 @@ def paired_target(
 ) -> Array:
     """The target for two times of which neither censors the other, as in twins or a pair of eyes.
 
-    Each is a time and an event flag, as in `survival_target`, or one scikit-survival array.
+    One scikit-survival array may stand for a time and its event.
+
+    Parameters
+    ----------
+    first_time, first_event : array-like of shape (n,)
+        The time of the event or of censoring, and 1 or 0 for which it was.
+    second_time, second_event : array-like of shape (n,)
+        The same for the other member of each pair.
+    data : DataFrame, optional
+        A table in which to look up the arguments that are column names.
+
+    Returns
+    -------
+    Structured array of shape (n,), with a field for each argument
     """
     values = _two_pairs(first_time, first_event, second_time, second_event)
     return _build("paired_target", values, None, None, data)
@@ -166,8 +210,22 @@ def event_history_target(
 ) -> Array:
     """The target for a duration and a continuous outcome that is seen only with the event.
 
-    `outcome` is NaN in censored rows. Where covariates change over time, give a row for each
-    stretch, from `entry` to `time`, censored in all but the last. See `survival_target`.
+    Parameters
+    ----------
+    time, event : array-like of shape (n,)
+        The duration, and 1 if it ended in the event or 0 if it was censored. One scikit-survival
+        array may stand for both.
+    outcome : array-like of shape (n,)
+        NaN in censored rows.
+    entry : array-like of shape (n,), optional
+        Where covariates change over time, give a row for each stretch, from `entry` to `time`,
+        censored in all but the last.
+    data : DataFrame, optional
+        A table in which to look up the arguments that are column names.
+
+    Returns
+    -------
+    Structured array of shape (n,), with a field for each argument
     """
     if _is_structured(time) and outcome is None:
         outcome = event

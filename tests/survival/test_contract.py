@@ -42,6 +42,10 @@ class Joint(PlainScore, s.JointFrailtyCopula):
     simulate = pairs_of_patients(d.make_joint_frailty)
 
 
+class Unclustered(Joint):
+    simulate = staticmethod(partial(d.make_joint_frailty, n_clusters=None))
+
+
 class Shared(PlainScore, s.SharedFrailty):
     simulate = pairs_of_patients(d.make_shared_frailty)
 
@@ -68,6 +72,12 @@ class Compound(PlainTarget, s.CompoundCovariate):
     simulate = pairs_of_patients(d.make_joint_frailty)
 
 
+def expected_failures(estimator):
+    if isinstance(estimator, Compound):
+        return {}
+    return {"check_estimators_empty_data_messages": "A model without covariates is valid."}
+
+
 # The checks fit a few rows of noise, about which the estimators rightly warn.
 @pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -82,13 +92,17 @@ class Compound(PlainTarget, s.CompoundCovariate):
         Dependent(Clayton(1)),
         Compound(),
     ],
-    expected_failed_checks=lambda estimator: (
-        {}
-        if isinstance(estimator, Compound)
-        else {"check_estimators_empty_data_messages": "A model without covariates is valid."}
-    ),
+    expected_failed_checks=expected_failures,
 )
 def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@parametrize_with_checks([Unclustered(), Dependent()], expected_failed_checks=expected_failures)
+def test_scikit_learn_checks_of_the_other_defaults(estimator, check):
     check(estimator)
 
 

@@ -61,3 +61,17 @@ def test_predictions():
     assert_allclose(fit.predict_failure(X, 1, 2), 1 - (three / one) ** (-1 / eta))
     assert_allclose(fit.predict_hazard(X, 1), fit.params_["shape"] * (one - 1) / eta / one, 1e-6)
     assert_allclose(fit.predict_survival(X, 1, frailty=2), np.exp(-2 * (one - 1) / eta))
+
+
+def test_an_estimate_of_eta_next_to_zero_converges_and_has_a_useful_interval():
+    X, y = make_shared_frailty(400, n_clusters=80, eta=0, random_state=59)
+    model = SharedFrailty().fit(X, y)
+    assert 0 < model.params_["eta"] < 0.001
+    # The curvature of the profile likelihood gives the error by another road.
+    held = SharedFrailty(fixed={"eta": 0.01}).fit(X, y)
+    fall = model.penalized_loglik_ - held.penalized_loglik_
+    error = (0.01 - model.params_["eta"]) / np.sqrt(2 * fall)
+    assert model.standard_errors()["eta"] == pytest.approx(error, rel=0.05)
+    lower, upper = model.conf_int()["eta"]
+    assert lower == 0
+    assert 2 * error < upper < 7 * error
