@@ -76,7 +76,7 @@ def scaling() -> None:
 
 def simulate(hazard: str, seed: int, n: int = 600, clusters: int = 100) -> tuple[Any, Any]:
     """Coefficients 0.5 and 0.3, eta = 0.5, Clayton's theta = 2, and censoring uniform up to 5."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng([seed, list(HAZARDS).index(hazard)])
     x = rng.normal(size=n)
     cluster = np.arange(n) % clusters
     risks = np.exp(np.outer([0.5, 0.3], x)) * rng.gamma(2, 0.5, clusters)[cluster]

@@ -76,6 +76,10 @@ class SelectionPathDisplay(Display):
     chosen : int
     dropped : list of lists of str, optional
         The features that leave after each step.
+
+    See Also
+    --------
+    ContributionDisplay : The features that were kept.
     """
 
     n_features: Array
@@ -157,6 +161,10 @@ class ContributionDisplay(Display):
         From the largest contribution down.
     signed : bool
         False for a measure that has no sign.
+
+    See Also
+    --------
+    SelectionPathDisplay : The order in which the others left.
     """
 
     names: list[str]

@@ -10,6 +10,13 @@ from ..survival import JointFrailtyCopula, SharedFrailty
 from ..survival._likelihood_model import LikelihoodModel, compare_with_data
 from ._base import Display, unwrap
 
+_CURVE_NAMES = {
+    "terminal": "overall survival",
+    "both": "survival free of both events",
+    "first": "survival of the first time",
+    "second": "survival of the second time",
+}
+
 
 @dataclass(eq=False)
 class DynamicPredictionDisplay(Display):
@@ -22,6 +29,10 @@ class DynamicPredictionDisplay(Display):
     nonterminal_time : ndarray of shape (patients,)
         NaN for a patient who has not progressed.
     labels : list of str
+
+    See Also
+    --------
+    SurvivalCurveDisplay : Checks the fitted curve against the data.
     """
 
     times: Array
@@ -42,7 +53,29 @@ class DynamicPredictionDisplay(Display):
         labels: Any = None,
         ax: Any = None,
     ) -> Self:
-        """Plot a curve for each row of X. The arguments are those of `predict_failure`."""
+        """Plot `predict_failure` for each row of X.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            `JointFrailtyCopula` or `SharedFrailty`, or a Pipeline or a search that ends in one.
+        X : array-like of shape (n, d)
+        time : float or array-like of shape (n,)
+            When each patient is known to be alive.
+        horizons : float or array-like of shape (m,)
+            Counted from `time`.
+        nonterminal_time : float or array-like of shape (n,), optional
+            When progression happened. None or NaN means that it has not yet.
+        frailty : float or array-like of shape (n,), optional
+            A known frailty. By default the prediction is for a new cluster.
+        labels : sequence of str, optional
+            One for each row.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        DynamicPredictionDisplay
+        """
         kinds = (JointFrailtyCopula, SharedFrailty)
         model, seen = unwrap(estimator, X, kinds, "JointFrailtyCopula or SharedFrailty")
         history = [] if nonterminal_time is None else [nonterminal_time]
@@ -65,7 +98,16 @@ class DynamicPredictionDisplay(Display):
         return cls(start[:, None] + ahead[order], failure, progressed, list(labels)).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw each history along the bottom, with a cross at progression, and then its curve."""
+        """Draw each history along the bottom, with a cross at progression, and then its curve.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        self
+        """
         ax = self._axes(ax)
         rows = zip(self.times, self.failure, self.nonterminal_time, self.labels, strict=True)
         for times, failure, progressed, label in rows:
@@ -73,7 +115,12 @@ class DynamicPredictionDisplay(Display):
             ax.plot([0, times[0]], [0, 0], ":", color="0.5")
             ax.plot(progressed, 0, "x", color=line.get_color(), markersize=8)
         ax.set(xlabel="time", ylabel="probability of death", ylim=(-0.04, 1))
-        ax.legend()
+        handles = ax.get_legend_handles_labels()[0]
+        if not np.isnan(self.nonterminal_time).all():
+            from matplotlib.lines import Line2D
+
+            handles.append(Line2D([], [], color="0.3", marker="x", ls="", label="progression"))
+        ax.legend(handles=handles)
         return self
 
 
@@ -92,6 +139,12 @@ class SurvivalCurveDisplay(Display):
     step_times, kaplan_meier, lower, upper : ndarray of shape (k,)
         The data's curve and its pointwise band, from each time until the next.
     endpoint : str
+    level : float
+        Of the band.
+
+    See Also
+    --------
+    DynamicPredictionDisplay : Curves for single patients.
 
     Examples
     --------
@@ -111,6 +164,7 @@ class SurvivalCurveDisplay(Display):
     lower: Array
     upper: Array
     endpoint: str
+    level: float = 0.95
 
     @classmethod
     def from_estimator(
@@ -148,7 +202,8 @@ class SurvivalCurveDisplay(Display):
         wanted = "frailty, paired or event history model"
         model, seen = unwrap(estimator, X, LikelihoodModel, wanted)
         name, c = compare_with_data(model, seen, y, endpoint, level, sample_weight)
-        return cls(c.times, c.model, c.step_times, c.kaplan_meier, c.lower, c.upper, name).plot(ax)
+        data = c.step_times, c.kaplan_meier, c.lower, c.upper
+        return cls(c.times, c.model, *data, name, level).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the two curves.
@@ -162,10 +217,10 @@ class SurvivalCurveDisplay(Display):
         self
         """
         ax = self._axes(ax)
-        ax.fill_between(self.step_times, self.lower, self.upper, step="post", color="0.85")
         ax.step(self.step_times, self.kaplan_meier, where="post", color="0.3", label="Kaplan-Meier")
+        band = {"step": "post", "color": "0.85", "label": f"its {100 * self.level:g}% band"}
+        ax.fill_between(self.step_times, self.lower, self.upper, **band)
         ax.plot(self.times, self.survival, label="model")
-        label = "survival" if self.endpoint == "time" else f"survival ({self.endpoint})"
-        ax.set(xlabel="time", ylabel=label, ylim=(0, 1.02))
+        ax.set(xlabel="time", ylabel=_CURVE_NAMES.get(self.endpoint, "survival"), ylim=(0, 1.02))
         ax.legend()
         return self
