@@ -282,8 +282,8 @@ class JointFrailtyCopula(HazardModel):
     def predict_cumulative_incidence(self, X: Table, times: Any, *, frailty: Any = None) -> Array:
         """The probability that each of the two events comes first, and by each time.
 
-        Unlike either event's own survival curve, this hardly depends on the copula assumed. With
-        `predict_survival(X, times, "both")` the two causes sum to 1.
+        Unlike either event's own survival curve, its mean over the rows hardly depends on the
+        copula assumed. With `predict_survival(X, times, "both")` the two causes sum to 1.
 
         Parameters
         ----------
