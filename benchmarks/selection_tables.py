@@ -25,7 +25,8 @@ from threadpoolctl import threadpool_limits
 
 from skcopula.feature_selection import SVRSensitivitySelector
 
-NOISE, MOST_ROWS = 10, 1200
+NOISE = 10
+MOST_ROWS = 1200
 # Package, table, target, and the columns that identify a row or restate the target.
 TABLES = [
     ("ISLR", "Auto", "mpg", ["name"]),

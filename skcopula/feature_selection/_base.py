@@ -3,9 +3,10 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.feature_selection import SelectorMixin
@@ -18,16 +19,20 @@ from .._utils.chunks import chunks
 from .._utils.parallel import progress, run_tasks
 from .._utils.persistence import StoredEstimator
 from .._utils.random import generator
-from .._utils.typing import Array, Table
+from .._utils.threads import serial_blas
+from .._utils.typing import Array, Seed, Table
 from .._utils.validation import (
+    check_array_size,
     check_between,
     check_choice,
     check_count,
+    column_names,
     column_positions,
     labels_of,
     read_columns,
 )
 from .._utils.warning_capture import guard_filters
+from .._utils.weights import check_weights
 from ..exceptions import DataWarning
 from ._elimination import Elimination, EliminationSettings
 from ._expansion import Candidate, bells
@@ -35,22 +40,101 @@ from ._groups import read_groups, usable_columns
 from ._machines import LandmarkMachine
 from ._method import SelectionMethod, choose_method, count_or_share
 from ._stopping import PathStep, rmse_and_error
-from ._training import ColumnScales, TrainingSet, random_roles, read_roles
+from ._training import ColumnScales, TrainingSet, check_split_count, random_roles, read_roles
 from ._tuning import NAMES, read_grid
 
 MIN_ROWS = 5
+MAX_REPEATS = 10_000  # of a whole selection: resamples, or draws of knockoffs
+
+
+class Targets(NamedTuple):
+    """y as `TrainingSet` holds it, and the rows' weights if they have any."""
+
+    values: Array
+    classes: Array | None
+    weights: Array | None
 
 
 class SensitivitySelector(SelectorMixin, StoredEstimator):
     """Backward elimination by the sensitivity of an RBF machine.
 
-    A subclass has the constructor and `fit`, which reads X and y and calls `_select`. It names the
-    parameters of its grid in `_grid_names`, and supplies `_exact_estimator(params)` and
-    `_linear_estimator(params)`: unfitted machines for the whole kernel, and for the last step of a
-    low-rank one. `_scores` then gives the final model's output.
+    A subclass reads y in `_read_target`, and names the parameters of its grid in `_grid_names`. It
+    supplies `_exact_estimator(params)` and `_linear_estimator(params)`: unfitted machines for the
+    whole kernel, and for the last step of a low-rank one. It gets `fit`, and `_scores` for the
+    final model's output.
     """
 
     _grid_names: ClassVar[tuple[str, ...]]
+
+    def __init__(
+        self,
+        param_grid: Any = None,
+        cv: Any = None,
+        n_features_to_select: float | None = None,
+        expected_signs: Any = None,
+        n_jobs: int | None = None,
+        *,
+        step: float | str = "auto",
+        rule: str = "auto",
+        measure: str = "auto",
+        search: str = "auto",
+        n_resamples: int = 0,
+        subsample: float = 0.8,
+        tol: float = 1e-5,
+        random_state: Seed = None,
+        verbose: bool = False,
+        feature_groups: Any = None,
+        n_components: int | str | None = "auto",
+        max_samples: int | None = 20_000,
+    ) -> None:
+        self.param_grid = param_grid
+        self.cv = cv
+        self.n_features_to_select = n_features_to_select
+        self.expected_signs = expected_signs
+        self.n_jobs = n_jobs
+        self.step = step
+        self.rule = rule
+        self.measure = measure
+        self.search = search
+        self.n_resamples = n_resamples
+        self.subsample = subsample
+        self.tol = tol
+        self.random_state = random_state
+        self.verbose = verbose
+        self.feature_groups = feature_groups
+        self.n_components = n_components
+        self.max_samples = max_samples
+
+    @serial_blas()
+    def fit(self, X: Table, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
+        """Follow the path, choose a subset, and fit the final model to it.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n, d)
+        y : array-like of shape (n,)
+            A quantity for the SVR; labels of any kind for the SVC.
+        groups : array-like of shape (n,), optional
+            Labels of rows that belong together. They go to `cv`. The default folds keep each group
+            whole, but leave-one-out does not. For groups of columns, see `feature_groups`.
+        sample_weight : array-like of shape (n,), optional
+            They weigh the fits, the errors and the sensitivities. With a `param_grid` they multiply
+            C as they are; otherwise only their ratios matter.
+
+        Returns
+        -------
+        self
+        """
+        for name in ("estimator_", "selection_frequency_"):
+            self.__dict__.pop(name, None)  # a refit that fails must leave no model
+        columns = read_columns(dense(X), self, min_rows=MIN_ROWS)
+        d, n = columns.shape
+        targets = self._read_target(y, n, check_weights(sample_weight, n))
+        self._select(columns, column_names(X, d), *targets, groups)
+        return self
+
+    def _read_target(self, y: Any, n: int, weights: Array | None) -> Targets:
+        raise NotImplementedError
 
     def _exact_estimator(self, params: dict[str, float]) -> Any:
         raise NotImplementedError
@@ -61,15 +145,14 @@ class SensitivitySelector(SelectorMixin, StoredEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "estimator_")
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
         return self.support_
-
-    def _read_features(self, X: Table) -> Array:
-        """Starts a fit, which leaves nothing of an earlier one."""
-        for name in ("estimator_", "selection_frequency_"):
-            self.__dict__.pop(name, None)
-        return read_columns(X, self, min_rows=MIN_ROWS)
 
     def _select(
         self,
@@ -79,8 +162,8 @@ class SensitivitySelector(SelectorMixin, StoredEstimator):
         classes: Array | None,
         weights: Array | None,
         groups: Any,
-    ) -> ColumnScales:
-        """Fit, and give the scales of the targets. See `TrainingSet` for the arguments."""
+    ) -> None:
+        """See `TrainingSet` for the arguments."""
         d, n = columns.shape
         weights = np.ones(n) if weights is None else weights
         used = np.flatnonzero(weights)
@@ -96,6 +179,9 @@ class SensitivitySelector(SelectorMixin, StoredEstimator):
         units = read_groups(self.feature_groups, names)
         whole = TrainingSet(columns, targets, classes, weights, np.empty((0, n), np.uint8), units)
         data = self._with_folds(whole, groups, method, rng)
+        if method.rank is not None:  # each fold has a Gram matrix of the landmarks
+            shape = len(data.roles) + 1, method.rank, method.rank
+            check_array_size("n_components", shape, "Lower it, or use fewer splits.")
         usable = usable_columns(data.columns, units, labels_of(names), stacklevel=4)
         settings = self._settings(method, names, units, usable, int(rng.integers(2**62)))
         resamples = self._resamples(whole, groups)
@@ -118,19 +204,22 @@ class SensitivitySelector(SelectorMixin, StoredEstimator):
             with progress(len(tasks), "Resampling", self.verbose) as done:
                 supports = run_tasks(_select_on, tasks, self.n_jobs, done)
             self.selection_frequency_ = np.mean(supports, axis=0)
+        if classes is None:
+            scales = path.target_scales
+            self._target_scale = np.hstack([scales.origin, scales.unit])
         self._fit_final(path, steps[chosen].candidate, data)
-        return path.target_scales
 
     def _scaled_rows(self, X: Table) -> Array:
         """What `estimator_` takes."""
         check_is_fitted(self)
-        columns = read_columns(X, self, reset=False)[self.support_]
+        columns = read_columns(dense(X), self, reset=False)[self.support_]
         return ColumnScales(*self._scales).apply(columns).T
 
     def _scores(self, X: Table) -> Array:
         """(n, k), from a low-rank `estimator_`, in a fraction of the time of its own methods."""
         rows = self._scaled_rows(X)
-        basis, linear = self.estimator_[0], self.estimator_[1]
+        basis = self.estimator_[0]
+        linear = self.estimator_[1]
         coefs = basis.normalization_.T @ np.atleast_2d(linear.coef_).T
         widths = np.full(rows.shape[1], basis.gamma)
         parts = chunks(len(rows), len(coefs), 2**18)
@@ -150,6 +239,8 @@ class SensitivitySelector(SelectorMixin, StoredEstimator):
         if self.cv is not None:
             y = data.targets[0] if data.classes is None else data.classes
             splitter = check_cv(self.cv, y, classifier=is_classifier(self))
+            if hasattr(splitter, "get_n_splits"):
+                check_split_count(splitter.get_n_splits(data.columns.T, y, groups), n)
             data = replace(data, roles=read_roles(splitter.split(data.columns.T, y, groups), n))
         data = data.take(used if len(used) < n else slice(None))
         if self.cv is None:
@@ -182,8 +273,9 @@ class SensitivitySelector(SelectorMixin, StoredEstimator):
 
     def _resamples(self, data: TrainingSet, groups: Array | None) -> list[Array]:
         """Masks of the rows."""
-        if not check_count("n_resamples", self.n_resamples, 0):
+        if not check_count("n_resamples", self.n_resamples, 0, MAX_REPEATS):
             return []
+        check_array_size("n_resamples", (self.n_resamples, len(data.weights)))
         if not (self.cv is None or np.isscalar(self.cv) or hasattr(self.cv, "split")):
             raise ValueError(
                 "n_resamples must split each subsample anew, so cv must be a splitter."
@@ -200,6 +292,14 @@ class SensitivitySelector(SelectorMixin, StoredEstimator):
     def _warn_about(self, path: Elimination, chosen: PathStep) -> None:
         if not path.tuner.converged:
             warnings.warn("Some SVM fits did not converge. Raise tol.", ConvergenceWarning, 5)
+        if path.fences is not None:
+            low, high = path.fences
+            message = (
+                "A few extreme values hold most of the variance of y, so y is clipped to "
+                f"[{low:.4g}, {high:.4g}] for the selection and the final model. If they are no "
+                "errors, predictions understate them: fit a transformed y, such as its logarithm."
+            )
+            warnings.warn(message, DataWarning, 5)
         if chosen.wrong_signs.any():
             warnings.warn("No subset of that size has all the expected signs.", DataWarning, 5)
         decides = path.rule.name == "penalized" and path.settings.size is None
@@ -279,10 +379,19 @@ class SensitivitySelector(SelectorMixin, StoredEstimator):
         self.estimator_ = make_pipeline(basis, linear)
 
 
+def dense(X: Table) -> Table:
+    """A `ColumnTransformer` gives a sparse table if it holds many dummies."""
+    if not issparse(X):
+        return X
+    check_array_size("A sparse X, once dense,", X.shape, "Use fewer rows or columns.")
+    return X.toarray()
+
+
 def dropped_names(support: Array, names: list[Any]) -> Array:
     """For each step, the features that leave after it. The last step has none."""
-    labels = np.array([f"x{name}" if names == list(range(len(names))) else name for name in names])
-    leaving = [", ".join(map(str, labels[mask])) for mask in support[:-1] & ~support[1:]]
+    unnamed = names == list(range(len(names)))
+    labels = np.array([f"x{name}" if unnamed else str(name) for name in names])
+    leaving = [", ".join(labels[mask]) for mask in support[:-1] & ~support[1:]]
     return np.array([*leaving, ""])
 
 

@@ -1,6 +1,6 @@
 """The estimator that selects features by the sensitivity of an SVC's scores."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from sklearn.base import ClassifierMixin
@@ -8,11 +8,8 @@ from sklearn.svm import SVC, LinearSVC
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils.threads import serial_blas
 from .._utils.typing import Array, Seed, Table
-from .._utils.validation import column_names
-from .._utils.weights import check_weights
-from ._base import SensitivitySelector
+from ._base import SensitivitySelector, Targets
 from ._targets import class_targets, read_classes
 
 
@@ -109,63 +106,26 @@ class SVCSensitivitySelector(ClassifierMixin, SensitivitySelector):
         max_samples: int | None = 20_000,
         class_weight: Any = None,
     ) -> None:
-        self.param_grid = param_grid
-        self.cv = cv
-        self.n_features_to_select = n_features_to_select
-        self.expected_signs = expected_signs
-        self.n_jobs = n_jobs
-        self.step = step
-        self.rule = rule
-        self.measure = measure
-        self.search = search
-        self.n_resamples = n_resamples
-        self.subsample = subsample
-        self.tol = tol
-        self.random_state = random_state
-        self.verbose = verbose
-        self.feature_groups = feature_groups
-        self.n_components = n_components
-        self.max_samples = max_samples
+        super().__init__(
+            param_grid,
+            cv,
+            n_features_to_select,
+            expected_signs,
+            n_jobs,
+            step=step,
+            rule=rule,
+            measure=measure,
+            search=search,
+            n_resamples=n_resamples,
+            subsample=subsample,
+            tol=tol,
+            random_state=random_state,
+            verbose=verbose,
+            feature_groups=feature_groups,
+            n_components=n_components,
+            max_samples=max_samples,
+        )
         self.class_weight = class_weight
-
-    @serial_blas()
-    def fit(self, X: Table, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
-        """Follow the path, choose a subset, and fit the final model to it.
-
-        Parameters
-        ----------
-        X : array-like of shape (n, d)
-        y : array-like of shape (n,)
-            Labels of any kind.
-        groups : array-like of shape (n,), optional
-            Labels of rows that belong together. They go to `cv`. The default folds keep each group
-            whole, but leave-one-out does not. For groups of columns, see `feature_groups`.
-        sample_weight : array-like of shape (n,), optional
-            They weigh the fits, the errors and the sensitivities. With a `param_grid` they multiply
-            C as they are; otherwise only their ratios matter.
-
-        Returns
-        -------
-        self
-        """
-        columns = self._read_features(X)
-        d, n = columns.shape
-        weights = check_weights(sample_weight, n)
-        self.classes_, classes = read_classes(y, self, n, weights)
-        if self.expected_signs is not None and len(self.classes_) > 2:
-            raise ValueError(f"expected_signs needs two classes; y has {len(self.classes_)}.")
-        if self.class_weight is not None:
-            weights = np.ones(n) if weights is None else weights
-            factors = compute_class_weight(
-                self.class_weight,
-                classes=self.classes_,
-                y=self.classes_[classes],
-                sample_weight=weights,
-            )
-            weights = weights * factors[classes]
-        targets = class_targets(classes, len(self.classes_))
-        self._select(columns, column_names(X, d), targets, classes, weights, groups)
-        return self
 
     def decision_function(self, X: Table) -> Array:
         """The final model's scores.
@@ -202,6 +162,21 @@ class SVCSensitivitySelector(ClassifierMixin, SensitivitySelector):
         return self.classes_[
             (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
         ]
+
+    def _read_target(self, y: Any, n: int, weights: Array | None) -> Targets:
+        self.classes_, classes = read_classes(y, self, n, weights)
+        if self.expected_signs is not None and len(self.classes_) > 2:
+            raise ValueError(f"expected_signs needs two classes; y has {len(self.classes_)}.")
+        if self.class_weight is not None:
+            weights = np.ones(n) if weights is None else weights
+            factors = compute_class_weight(
+                self.class_weight,
+                classes=self.classes_,
+                y=self.classes_[classes],
+                sample_weight=weights,
+            )
+            weights = weights * factors[classes]
+        return Targets(class_targets(classes, len(self.classes_)), classes, weights)
 
     def _exact_estimator(self, params: dict[str, float]) -> Any:
         return SVC(tol=self.tol, break_ties=True, **params)

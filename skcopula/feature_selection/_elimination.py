@@ -15,10 +15,11 @@ from ._low_rank import choose_landmarks
 from ._machines import ExactMachine, LandmarkMachine
 from ._method import SelectionMethod
 from ._stopping import PathStep, StoppingRule
-from ._training import ColumnScales, TrainingSet
+from ._training import ColumnScales, TrainingSet, outlier_fences
 from ._tuning import GridTuner
 
 _ONE_AT_A_TIME = 12  # features from which the adaptive step is 1
+_FENCES_FROM = 20  # rows, below which an outlier cannot be told from the rest
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,10 @@ class Elimination:
         method = settings.method
         adaptive = method.search == "adaptive"
         rng = generator(settings.seed)
-        self.target_scales = ColumnScales.to_unit_interval(data.targets)
+        self.fences = None
+        if adaptive and data.classes is None and len(data.weights) >= _FENCES_FROM:
+            self.fences = outlier_fences(data.targets[0])
+        self.target_scales = ColumnScales.to_unit_interval(self._fenced(data.targets))
         data = data.sample(method.max_samples, rng)
         if not len(data.roles):
             raise ValueError("No split of cv has both training and test rows among those in use.")
@@ -78,7 +82,9 @@ class Elimination:
             self.tuner = GridTuner(self.machine, settings.grid, method.search, n_jobs)
 
     def scaled(self, data: TrainingSet) -> TrainingSet:
-        targets = self.target_scales.apply(data.targets) if data.classes is None else data.targets
+        targets = data.targets
+        if data.classes is None:
+            targets = self.target_scales.apply(self._fenced(targets))
         return replace(data, columns=self.scales.apply(data.columns), targets=targets)
 
     def follow(
@@ -128,6 +134,9 @@ class Elimination:
         """
         halves = self.machine.on_halves(candidate)
         return self.probe.measure(self.settings.method.measure, halves).std(axis=0)
+
+    def _fenced(self, targets: Array) -> Array:
+        return targets if self.fences is None else np.clip(targets, *self.fences)
 
     def _leaving(self, step: PathStep, count: int) -> Array:
         """So many units: those of a wrong sign, and then the least sensitive."""

@@ -20,12 +20,14 @@ from .._utils.weights import check_weights, weights_at
 from ..exceptions import DataWarning
 from ..preprocessing import MarginalTransformer
 from ..preprocessing._level_order import order_levels
-from ._base import MIN_ROWS
+from ._base import MAX_REPEATS, MIN_ROWS, dense
 from ._groups import usable_columns
 from ._knockoff_draws import KnockoffSampler, fit_gaussian, separations
 from ._knockoff_filter import e_values, q_values, q_values_of_evidence
 from ._knockoff_statistics import KnockoffStatistic
 from ._targets import holds_text, looks_like_labels, read_classes
+
+_MAX_COLUMNS = 5000  # the knockoffs cost their cube
 
 
 class KnockoffSelector(SelectorMixin, StoredEstimator):
@@ -134,6 +136,7 @@ class KnockoffSelector(SelectorMixin, StoredEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
+        tags.input_tags.sparse = True
         tags.input_tags.string = True
         tags.target_tags.required = True
         return tags
@@ -147,7 +150,7 @@ class KnockoffSelector(SelectorMixin, StoredEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n, d)
+        X : array-like or sparse matrix of shape (n, d)
         y : array-like of shape (n,)
             A quantity, or class labels.
         sample_weight : array-like of shape (n,), optional
@@ -159,12 +162,13 @@ class KnockoffSelector(SelectorMixin, StoredEstimator):
         """
         self.__dict__.pop("support_", None)
         fdr = check_between("fdr", self.fdr, 0, 1)
-        n_draws = check_count("n_draws", self.n_draws, 1)
+        n_draws = check_count("n_draws", self.n_draws, 1, MAX_REPEATS)
         check_choice("offset", self.offset, (0, 1))
         if n_draws > 1 and self.offset == 0:
             raise ValueError("The e-values of several draws need offset=1.")
-        table = order_levels(read_table(X, self, min_rows=MIN_ROWS, min_columns=2), None)
+        table = order_levels(read_table(dense(X), self, min_rows=MIN_ROWS, min_columns=2), None)
         d, n = table.columns.shape
+        check_count("The number of columns of X", d, 2, _MAX_COLUMNS)
         weights = check_weights(sample_weight, n)
         rows = np.arange(n) if weights is None else np.flatnonzero(weights)
         if len(rows) < 3:
@@ -232,7 +236,7 @@ class KnockoffSelector(SelectorMixin, StoredEstimator):
             `fit` did not see. A column that was left out is copied.
         """
         check_is_fitted(self)
-        columns = read_like(X, self, self._categories)
+        columns = read_like(dense(X), self, self._categories)
         for values, levels in zip(columns, self._categories, strict=True):
             if levels is not None:
                 values[values == UNSEEN] = np.nan

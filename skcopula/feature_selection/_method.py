@@ -1,5 +1,6 @@
 """What "auto" stands for, given the size of the table and the user's other choices."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.model_selection import LeaveOneOut
 
-from .._utils.validation import check_between, check_choice, check_count
+from .._utils.validation import check_array_size, check_between, check_choice, check_count
 from ..exceptions import DataWarning
 from ._low_rank import default_rank
 from ._sensitivity import MEASURES
@@ -17,6 +18,8 @@ MAX_LEAVE_ONE_OUT = 500
 QUICK_EXACT_ROWS = 2000
 MAX_EXACT_ROWS = 10_000
 MAX_SAMPLES = 20_000  # the selectors' default
+_MAX_COLUMNS = 50_000
+_MAX_RANK = 5000
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class SelectionMethod:
 
 
 def choose_method(model: Any, n: int, d: int) -> SelectionMethod:
+    check_count("The number of columns of X", d, 1, _MAX_COLUMNS)
     check_choice("search", model.search, ("auto", "grid", "race", "local", "adaptive"))
     check_choice("measure", model.measure, ("auto", *MEASURES))
     check_choice("rule", model.rule, ("auto", "min", "one_se", "penalized"))
@@ -67,6 +71,7 @@ def choose_method(model: Any, n: int, d: int) -> SelectionMethod:
         rank = None
     else:
         rank = min(sampled, check_count("n_components", model.n_components, 1))
+        check_count("n_components", rank, 1, _MAX_RANK)
     _check_size(n, rank, leaves_one_out)
 
     step: float | None
@@ -74,6 +79,11 @@ def choose_method(model: Any, n: int, d: int) -> SelectionMethod:
         step = 1 if as_in_paper else None
     else:
         step = count_or_share("step", model.step)
+    if step is not None:
+        # `cv_results_` has a row for each step. A share may round down to one feature.
+        n_steps = d / step if step >= 1 else min(d, (1 + np.log(d)) / step)
+        remedy = 'Raise step, or use search="adaptive".'
+        check_array_size("A path through so many columns", (math.ceil(n_steps), d), remedy)
     folds = None if rank is None and n <= MAX_LEAVE_ONE_OUT else default_folds(sampled)
     measure = "slope" if as_in_paper else "total"
     rule = "min" if as_in_paper else "penalized"

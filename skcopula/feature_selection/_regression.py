@@ -1,7 +1,7 @@
 """The estimator that selects features by the sensitivity of an SVR."""
 
 import warnings
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from sklearn.base import RegressorMixin
@@ -9,12 +9,10 @@ from sklearn.model_selection import LeaveOneOut
 from sklearn.svm import SVR, LinearSVR
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils.threads import serial_blas
-from .._utils.typing import Array, Seed, Table
-from .._utils.validation import column_names, read_target
-from .._utils.weights import check_weights
+from .._utils.typing import Array, Table
+from .._utils.validation import read_target
 from ..exceptions import DataWarning
-from ._base import SensitivitySelector, dropped_names
+from ._base import SensitivitySelector, Targets, dropped_names
 from ._targets import holds_text, looks_like_labels
 from ._tuning import NAMES
 
@@ -59,7 +57,8 @@ class SVRSensitivitySelector(RegressorMixin, SensitivitySelector):
         "grid" tries every point, and is the choice for a `param_grid`. "race", the choice for the
         default grid, gives up on points that are very likely to lose. "local" walks the grid from
         the last best point until no neighbour is better. "adaptive" needs no grid: it fits a
-        least-squares SVR to robustly scaled columns, each with a kernel width of its own.
+        least-squares SVR to robustly scaled columns, each with a kernel width of its own. If a few
+        extreme values hold most of the variance of y, it clips them, with a warning.
     n_resamples : int, default=0
         Repeat the whole selection on so many subsamples, for `selection_frequency_`.
     subsample : float, default=0.8
@@ -135,83 +134,6 @@ class SVRSensitivitySelector(RegressorMixin, SensitivitySelector):
 
     _grid_names = NAMES
 
-    def __init__(
-        self,
-        param_grid: Any = None,
-        cv: Any = None,
-        n_features_to_select: float | None = None,
-        expected_signs: Any = None,
-        n_jobs: int | None = None,
-        *,
-        step: float | str = "auto",
-        rule: str = "auto",
-        measure: str = "auto",
-        search: str = "auto",
-        n_resamples: int = 0,
-        subsample: float = 0.8,
-        tol: float = 1e-5,
-        random_state: Seed = None,
-        verbose: bool = False,
-        feature_groups: Any = None,
-        n_components: int | str | None = "auto",
-        max_samples: int | None = 20_000,
-    ) -> None:
-        self.param_grid = param_grid
-        self.cv = cv
-        self.n_features_to_select = n_features_to_select
-        self.expected_signs = expected_signs
-        self.n_jobs = n_jobs
-        self.step = step
-        self.rule = rule
-        self.measure = measure
-        self.search = search
-        self.n_resamples = n_resamples
-        self.subsample = subsample
-        self.tol = tol
-        self.random_state = random_state
-        self.verbose = verbose
-        self.feature_groups = feature_groups
-        self.n_components = n_components
-        self.max_samples = max_samples
-
-    @serial_blas()
-    def fit(self, X: Table, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
-        """Follow the path, choose a subset, and fit the final model to it.
-
-        Parameters
-        ----------
-        X : array-like of shape (n, d)
-        y : array-like of shape (n,)
-        groups : array-like of shape (n,), optional
-            Labels of rows that belong together. They go to `cv`. The default folds keep each group
-            whole, but leave-one-out does not. For groups of columns, see `feature_groups`.
-        sample_weight : array-like of shape (n,), optional
-            They weigh the fits, the errors and the sensitivities. With a `param_grid` they multiply
-            C as they are; otherwise only their ratios matter.
-
-        Returns
-        -------
-        self
-        """
-        columns = self._read_features(X)
-        d, n = columns.shape
-        if holds_text(y):
-            raise ValueError("y must be numeric. For class labels, use SVCSensitivitySelector.")
-        target = read_target(y, self, n)
-        weights = check_weights(sample_weight, n)
-        if not np.ptp(target if weights is None else target[weights > 0]):
-            raise ValueError("The target y is constant, so no feature can explain it.")
-        if looks_like_labels(y, target):
-            warnings.warn(
-                f"y looks like the labels of {len(np.unique(target))} classes, but is fitted as a "
-                "quantity. For classes, use SVCSensitivitySelector.",
-                DataWarning,
-                stacklevel=3,
-            )
-        scales = self._select(columns, column_names(X, d), target[None], None, weights, groups)
-        self._target_scale = np.array([scales.origin[0], scales.unit[0]])
-        return self
-
     def predict(self, X: Table) -> Array:
         """The final SVR's prediction.
 
@@ -232,6 +154,21 @@ class SVRSensitivitySelector(RegressorMixin, SensitivitySelector):
             scaled = self._scores(X)[:, 0]
         origin, unit = self._target_scale
         return origin + unit * scaled
+
+    def _read_target(self, y: Any, n: int, weights: Array | None) -> Targets:
+        if holds_text(y):
+            raise ValueError("y must be numeric. For class labels, use SVCSensitivitySelector.")
+        target = read_target(y, self, n)
+        if not np.ptp(target if weights is None else target[weights > 0]):
+            raise ValueError("The target y is constant, so no feature can explain it.")
+        if looks_like_labels(y, target):
+            warnings.warn(
+                f"y looks like the labels of {len(np.unique(target))} classes, but is fitted as a "
+                "quantity. For classes, use SVCSensitivitySelector.",
+                DataWarning,
+                stacklevel=4,
+            )
+        return Targets(target[None], None, weights)
 
     def _exact_estimator(self, params: dict[str, float]) -> Any:
         return SVR(tol=self.tol, **params)

@@ -6,6 +6,7 @@ Among hundreds of columns, an RBF kernel with equal widths sees little but linea
 import numpy as np
 from scipy.stats import rankdata
 
+from .._utils.chunks import chunks
 from .._utils.random import generator
 from .._utils.typing import Array
 from ._expansion import KernelExpansion, bells
@@ -46,10 +47,12 @@ def rough_effects(data: TrainingSet, features: Array) -> Array:
     lines = np.array([basis[0] / roots if len(basis) else np.zeros(n) for basis in bases])
     threshold = 4 * np.log(len(features) + 1) + 4
     for residual in residuals * roots:
-        products = (lines * residual) @ lines.T
-        chance = (lines * residual) ** 2 @ (lines**2).T
-        np.fill_diagonal(products, 0)
-        variances += np.max(products**2 * (products**2 > threshold * chance), axis=1)
+        for part in chunks(len(lines), len(lines), 2**22):
+            weighted = lines[part] * residual
+            products = weighted @ lines.T
+            chance = weighted**2 @ (lines**2).T
+            np.fill_diagonal(products[:, part], 0)
+            variances[part] += np.max(products**2 * (products**2 > threshold * chance), axis=1)
     return np.sqrt(variances)
 
 

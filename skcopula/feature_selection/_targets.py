@@ -6,7 +6,10 @@ import numpy as np
 from sklearn.utils.validation import column_or_1d
 
 from .._utils.typing import Array
+from .._utils.validation import check_array_size, check_count
 from .._utils.warning_capture import guard_filters
+
+_MAX_CLASSES = 1000
 
 
 def holds_text(y: Any) -> bool:
@@ -55,6 +58,8 @@ def read_classes(y: Any, estimator: Any, n: int, weights: Array | None) -> tuple
             f"Unknown label type: continuous. y has {len(names)} values in {n} rows, too many for "
             "classes. For a quantity, use SVRSensitivitySelector."
         )
+    check_count("The number of classes in y", len(names), 1, _MAX_CLASSES)
+    check_array_size("A score for each class of y", (len(names), n), "Merge rare classes.")
     present = np.bincount(classes, weights) > 0
     if present.sum() < 2:
         raise ValueError("y holds only one class, so no feature can explain it.")

@@ -1,5 +1,6 @@
 """The rows on which a path is followed: their scales, their folds, and a sample of many."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -7,9 +8,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._utils.typing import Array
+from .._utils.validation import check_array_size, check_count
 
 TRAIN = 1
 TEST = 2
+_MAX_SPLITS = 100_000
 _BEND = 3  # robust standard deviations, past which a column grows only by its logarithm
 
 
@@ -69,6 +72,11 @@ def balanced_rows(classes: Array, size: int, rng: np.random.Generator) -> Array:
     return np.sort(order[np.argsort(turns, kind="stable")[:size]])
 
 
+def check_split_count(splits: int, n: int) -> None:
+    check_count("The number of splits of cv", splits, 0, _MAX_SPLITS)
+    check_array_size("cv", (splits, n), "Use fewer splits.")
+
+
 def read_roles(splits: Iterable[tuple[Array, Array]], n: int) -> Array:
     roles = []
     for train, test in splits:
@@ -99,6 +107,21 @@ def random_roles(
         fold_of = np.argsort(np.lexsort(keys)) % folds
     tested = fold_of == np.arange(fold_of.max() + 1)[:, None]
     return np.where(tested, np.uint8(TEST), np.uint8(TRAIN))
+
+
+def outlier_fences(y: Array) -> tuple[float, float] | None:
+    """Bounds for a target whose few extreme values hold most of its variance; otherwise None.
+
+    Least squares would fit little else. The fences lie half the range of the middle 98% beyond
+    that range, which for a normal law is 4.7 standard deviations from its mean.
+    """
+    tail = math.ceil(0.01 * len(y))
+    low, high = np.sort(y)[[tail, -1 - tail]]
+    margin = (high - low) / 2
+    fences = float(low - margin), float(high + margin)
+    if margin > 0 and np.clip(y, *fences).var() < y.var() / 2:
+        return fences
+    return None
 
 
 class ColumnScales(NamedTuple):

@@ -9,6 +9,7 @@ from sklearn.model_selection import ParameterGrid
 from .._fitting.parameter import Parameter
 from .._utils.parallel import run_tasks
 from .._utils.typing import Array
+from .._utils.validation import check_count
 from ._expansion import Candidate
 from ._machines import ExactMachine, LandmarkMachine
 from ._solver import Outcome
@@ -24,6 +25,7 @@ _RANGES = [
     Parameter("epsilon", "[0, inf)"),
     Parameter("gamma", "(0, inf)"),
 ]
+_MAX_POINTS = 100_000
 _TIE = 1e-9  # errors this close, relatively, are equal, and the earlier point of the grid wins
 _RACE_FROM = 65  # rows below which a race would save little, and be hard to call
 _DOUBT = 2.5  # standard errors by which a point must trail to leave a race
@@ -43,6 +45,7 @@ def read_grid(grid: Any, names: tuple[str, ...] = NAMES) -> Array:
             raise ValueError(f"param_grid takes lists for {', '.join(names)}; got {each!r}.")
     defaults = {name: DEFAULT_GRID[name] if name in names else [0] for name in NAMES}
     points = ParameterGrid([defaults | each for each in grids])
+    check_count("The number of points in param_grid", len(points), 1, _MAX_POINTS)
     return np.array([[p.check(point[p.name], "param_grid") for p in _RANGES] for point in points])
 
 

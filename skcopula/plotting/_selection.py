@@ -132,7 +132,8 @@ class SelectionPathDisplay(Display):
         best = self.n_features[self.chosen]
         (line,) = ax.plot(self.n_features, self.rmse, **({"marker": "."} | style))
         ends = self.rmse - self.rmse_se, self.rmse + self.rmse_se
-        ax.fill_between(self.n_features, *ends, color=line.get_color(), alpha=0.2, linewidth=0)
+        band = {"color": line.get_color(), "alpha": 0.2, "linewidth": 0}
+        ax.fill_between(self.n_features, *ends, label="one standard error", **band)
         ax.axvline(best, color="0.4", linestyle="--", label=f"chosen: {best} features")
         ax.set(xlabel="number of features", ylabel="RMSE of the scaled target")
         ax.xaxis.get_major_locator().set_params(integer=True)

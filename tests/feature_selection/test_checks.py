@@ -20,11 +20,24 @@ def expected_failures(estimator):
     reason = "repeating rows changes how much each fold counts, and the random landmarks"
     if isinstance(estimator, KnockoffSelector):
         reason = "each repeated row gets a knockoff of its own"
-    return {"check_sample_weight_equivalence_on_dense_data": reason}
+    return {
+        f"check_sample_weight_equivalence_on_{kind}_data": reason for kind in ("dense", "sparse")
+    }
 
 
 @pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")
 @pytest.mark.filterwarnings("ignore:No features were selected")  # some checks have a random y
 @parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
 def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")
+@pytest.mark.filterwarnings("ignore:No features were selected")
+@parametrize_with_checks(
+    [SVRSensitivitySelector(), SVCSensitivitySelector(), KnockoffSelector()],
+    expected_failed_checks=expected_failures,
+)
+def test_scikit_learn_checks_of_the_defaults(estimator, check):
     check(estimator)
