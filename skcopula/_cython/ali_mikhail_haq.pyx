@@ -1,7 +1,8 @@
-"""The Ali-Mikhail-Haq log density and its score."""
+"""The Ali-Mikhail-Haq copula's formulas."""
 
 from .blocks cimport add_log_polynomial, fill, run
-from .vecmath cimport BLOCK, fmax, log, vectorized
+from .pair cimport pair_kernel
+from .vecmath cimport BLOCK, fabs, fmax, log, sqrt, vectorized
 
 
 cdef vectorized block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
@@ -49,3 +50,49 @@ cdef vectorized block(const double* x, double* out, Py_ssize_t stride, Py_ssize_
 def log_density(x, double theta, polynomial):
     """Rows: the log density and its derivative in theta. x has d rows of u, then d of 1 - u."""
     return run(block, x, 2, [theta, *polynomial.flat])
+
+
+# With o = v / (1 - v), b = 1 - theta (1 - u) and m = 1 + theta - 2 theta (1 - u):
+# h / (1 - h) = o (o + 1 - theta) / (b^2 + o m).
+
+
+cdef vectorized conditional_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                                  Py_ssize_t size, const double* parameters) noexcept nogil:
+    cdef double theta = parameters[0], u, v, ubar, vbar, b, m, root
+    cdef Py_ssize_t i
+    for i in range(size):
+        u, v, ubar, vbar = x[i], x[stride + i], x[2 * stride + i], x[3 * stride + i]
+        b = u + (1 - theta) * ubar
+        m = (1 + theta) * u + (1 - theta) * ubar
+        root = 1 / (v + vbar * b)
+        out[i] = v * root * (v + (1 - theta) * vbar) * root
+        out[stride + i] = vbar * root * (vbar * b * b + v * m) * root
+
+
+cdef vectorized inverse_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                              Py_ssize_t size, const double* parameters) noexcept nogil:
+    cdef double theta = parameters[0], u, h, ubar, hbar, b, m, linear, root, lower, upper
+    cdef Py_ssize_t i
+    for i in range(size):
+        u, h, ubar, hbar = x[i], x[stride + i], x[2 * stride + i], x[3 * stride + i]
+        b = u + (1 - theta) * ubar
+        m = (1 + theta) * u + (1 - theta) * ubar
+        # The root o = lower / upper of a quadratic, in the form that does not cancel.
+        linear = hbar * (1 - theta) - h * m
+        root = fabs(linear) + sqrt(linear * linear + 4 * h * hbar * b * b)
+        lower = 2 * h * b * b if linear > 0 else root
+        upper = root if linear > 0 else 2 * hbar
+        out[i] = lower / (lower + upper)
+        out[stride + i] = upper / (lower + upper)
+
+
+cdef vectorized cdf_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                          Py_ssize_t size, const double* parameters) noexcept nogil:
+    cdef double theta = parameters[0], u, v, ubar, vbar
+    cdef Py_ssize_t i
+    for i in range(size):
+        u, v, ubar, vbar = x[i], x[stride + i], x[2 * stride + i], x[3 * stride + i]
+        out[i] = u * v / (v + vbar * (u + (1 - theta) * ubar))
+
+
+KERNEL = pair_kernel(1, NULL, block, conditional_block, inverse_block, cdf_block)

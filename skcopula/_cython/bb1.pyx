@@ -1,7 +1,9 @@
-"""The BB1 log density and its scores."""
+"""The BB1 copula's formulas."""
 
 from .blocks cimport run
-from .vecmath cimport exp, expm1, fabs, fmax, fmin, log, log1p, vectorized
+from .logspace cimport log_expm1, softplus
+from .pair cimport from_hazards, hazards, pair_kernel
+from .vecmath cimport BLOCK, exp, expm1, fabs, fmax, fmin, log, log1p, vectorized
 
 
 cdef vectorized block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t d,
@@ -42,3 +44,33 @@ cdef vectorized block(const double* x, double* out, Py_ssize_t stride, Py_ssize_
 def log_density(x, double theta, double delta):
     """Rows: the log density and its derivatives in theta and delta. x is -log u."""
     return run(block, x, 3, [theta, delta])
+
+
+cdef vectorized conditional_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                                  Py_ssize_t size, const double* parameters) noexcept nogil:
+    # With the rise log(y / a): h = ((1 + y) / (1 + a))^(-1/theta - 1) (y / a)^(1 - delta).
+    cdef double y[2 * BLOCK]
+    cdef double theta = parameters[0], delta = parameters[1], log_share, gap, rise
+    cdef Py_ssize_t i
+    hazards(x, y, stride, rows, size, parameters)
+    for i in range(size):
+        log_share = log(-expm1(-theta * y[i]))  # of a / (1 + a)
+        gap = theta * (y[BLOCK + i] - y[i]) + log(-expm1(-theta * y[BLOCK + i])) - log_share
+        rise = softplus(delta * gap) / delta
+        y[i] = (1 + 1 / theta) * softplus(log_share + log_expm1(rise)) + (delta - 1) * rise
+    from_hazards(y, out, stride, size)
+
+
+cdef vectorized cdf_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                          Py_ssize_t size, const double* parameters) noexcept nogil:
+    cdef double y[2 * BLOCK]
+    cdef double theta = parameters[0], delta = parameters[1], log_a, log_b
+    cdef Py_ssize_t i
+    hazards(x, y, stride, rows, size, parameters)
+    for i in range(size):
+        log_a = log_expm1(theta * fmax(y[i], y[BLOCK + i]))
+        log_b = log_expm1(theta * fmin(y[i], y[BLOCK + i]))
+        out[i] = exp(-softplus(log_a + softplus(delta * (log_b - log_a)) / delta) / theta)
+
+
+KERNEL = pair_kernel(2, hazards, block, conditional_block, NULL, cdf_block)

@@ -1,7 +1,9 @@
-"""The BB7 log density and its scores."""
+"""The BB7 copula's formulas."""
 
 from .blocks cimport run
-from .vecmath cimport exp, expm1, fmax, fmin, log, log1p, vectorized
+from .logspace cimport log1mexp, softplus
+from .pair cimport from_hazards, log_complements, pair_kernel
+from .vecmath cimport BLOCK, exp, expm1, fmax, fmin, log, log1p, vectorized
 
 
 cdef vectorized block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t d,
@@ -43,3 +45,57 @@ cdef vectorized block(const double* x, double* out, Py_ssize_t stride, Py_ssize_
 def log_density(x, double theta, double delta):
     """Rows: the log density and its derivatives in theta and delta. x is log(1 - u)."""
     return run(block, x, 3, [theta, delta])
+
+
+cdef inline void clayton_part(const double* x, Py_ssize_t stride, Py_ssize_t size,
+                              const double* parameters, double* log_p, double* log_a,
+                              double* lift, double* rise) noexcept nogil:
+    """With p = 1 - a and the terms of `block`: the lift log(a / h), and the rise log(q / p)."""
+    cdef double y[2 * BLOCK]
+    cdef double theta = parameters[0], delta = parameters[1], log_delta = log(delta)
+    cdef double log_power, log_b, s, log_fall
+    cdef Py_ssize_t i
+    log_complements(x, y, stride, 4, size, parameters)
+    for i in range(size):
+        log_p[i] = theta * y[i]
+        log_a[i] = log1mexp(log_p[i])
+        log_power = theta * y[BLOCK + i]
+        log_b = log1mexp(log_power)
+        # exp(s) = a^delta (b^-delta - 1). Below exp(-600), each such term is linear.
+        s = delta * (log_a[i] - log_b) + (
+            log_power + log_delta if log_power < -600 else log(-expm1(delta * log_b))
+        )
+        lift[i] = softplus(s) / delta
+        log_fall = s - log_delta if s < -600 else log(-expm1(-lift[i]))
+        rise[i] = softplus(log_a[i] + log_fall - log_p[i])
+
+
+cdef vectorized conditional_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                                  Py_ssize_t size, const double* parameters) noexcept nogil:
+    cdef double log_p[BLOCK]
+    cdef double log_a[BLOCK]
+    cdef double lift[BLOCK]
+    cdef double rise[BLOCK]
+    cdef Py_ssize_t i
+    clayton_part(x, stride, size, parameters, log_p, log_a, lift, rise)
+    for i in range(size):
+        lift[i] = (1 + parameters[1]) * lift[i] + (1 - 1 / parameters[0]) * rise[i]
+    from_hazards(lift, out, stride, size)
+
+
+cdef vectorized cdf_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                          Py_ssize_t size, const double* parameters) noexcept nogil:
+    # 1 - C = q^(1/theta).
+    cdef double log_p[BLOCK]
+    cdef double log_a[BLOCK]
+    cdef double lift[BLOCK]
+    cdef double rise[BLOCK]
+    cdef double theta = parameters[0], log_h
+    cdef Py_ssize_t i
+    clayton_part(x, stride, size, parameters, log_p, log_a, lift, rise)
+    for i in range(size):
+        log_h = log_a[i] - lift[i]
+        out[i] = -expm1((log1mexp(log_h) if log_h < -0.5 else log_p[i] + rise[i]) / theta)
+
+
+KERNEL = pair_kernel(2, log_complements, block, conditional_block, NULL, cdf_block)

@@ -3,6 +3,7 @@
 from .blocks cimport run
 from .conditional cimport store_product
 from .logspace cimport log_of, softplus
+from .pair cimport pair_kernel
 from .vecmath cimport BLOCK, exp, expm1, fmax, fmin, log, log1p, vectorized
 
 # With s = 1 - delta u, t = 1 - delta v, p = s^theta, q = t^theta and eta = 1 - (1 - delta)^theta:
@@ -97,11 +98,4 @@ def log_density(x, double theta, double delta):
     return run(block, x, 3, [theta, delta])
 
 
-def conditional(x, double theta, double delta):
-    """Rows: h = P(V <= v | U = u) and 1 - h. x has the rows u, v, 1 - u and 1 - v."""
-    return run(conditional_block, x, 2, [theta, delta])
-
-
-def cdf(x, double theta, double delta):
-    """C(u, v). x has the rows u, v, 1 - u and 1 - v."""
-    return run(cdf_block, x, 1, [theta, delta])[0]
+KERNEL = pair_kernel(2, NULL, block, conditional_block, NULL, cdf_block)

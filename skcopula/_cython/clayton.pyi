@@ -1,4 +1,7 @@
 from .._utils.typing import Array
+from .pair import PairKernel
+
+KERNEL: PairKernel
 
 def log_density(x: Array, theta: float) -> Array: ...
 def log_partial(x: Array, theta: float, first: bool, second: bool) -> Array: ...

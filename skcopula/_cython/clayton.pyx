@@ -1,6 +1,10 @@
-"""The Clayton log density and its score."""
+"""The Clayton copula's formulas."""
 
 from .blocks cimport fill, largest, run
+from .logspace cimport log1mexp, log_expm1, softplus
+from .pair cimport (
+    from_hazards, hazards, linear_near_zero, off_zero, off_zero_for_scores, pair_kernel,
+)
 from .vecmath cimport BLOCK, INFINITY, exp, expm1, fmax, fmin, log1p, vectorized
 
 
@@ -12,7 +16,7 @@ cdef vectorized block(const double* x, double* out, Py_ssize_t stride, Py_ssize_
     cdef double others[BLOCK]
     cdef double rest[BLOCK]
     cdef double slope[BLOCK]
-    cdef double theta = parameters[0], power = d + 1 / theta, dim = d
+    cdef double theta = off_zero_for_scores(parameters[0]), power = d + 1 / theta, dim = d
     cdef double constant = 0, constant_slope = 0, y, ratio, part, log_rest, spread
     cdef Py_ssize_t i, j
     largest(x, stride, d, size, 1, top)
@@ -39,10 +43,11 @@ cdef vectorized block(const double* x, double* out, Py_ssize_t stride, Py_ssize_
                   if rest[i] > -1 else -INFINITY)
         out[stride + i] = (constant_slope + spread + log_rest / (theta * theta)
                            - power * slope[i] / (1 + rest[i]))
+    linear_near_zero(parameters[0], out, stride, size)
 
 
 def log_density(x, double theta):
-    """Rows: the log density and its derivative in theta, which is not 0. x is -log u."""
+    """Rows: the log density and its derivative in theta. x is -log u."""
     return run(block, x, 2, [theta])
 
 
@@ -62,3 +67,56 @@ cdef vectorized partial_block(const double* x, double* out, Py_ssize_t stride, P
 def log_partial(x, double theta, bint first, bint second):
     """The log of the bivariate cdf, differentiated in the marked variables, for theta > 0."""
     return run(partial_block, x, 1, [theta, first, second])[0]
+
+
+cdef inline double lift(double x, double y, double theta) noexcept nogil:
+    """log(1 + u^theta (v^-theta - 1)) from x = -log u and y = -log v; -inf off the support."""
+    cdef double power = theta * (y - x)
+    # Past a power of 600 the 1 no longer counts, so the excess passes through the logarithm.
+    cdef double excess = fmax(power - 600, 0) if theta > 0 else 0
+    return excess + log1p(fmax(exp(power - excess) * -expm1(-theta * y), -1))
+
+
+cdef vectorized conditional_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                                  Py_ssize_t size, const double* parameters) noexcept nogil:
+    # h = (1 + u^theta (v^-theta - 1))^(-1 - 1/theta).
+    cdef double y[2 * BLOCK]
+    cdef double theta = off_zero(parameters[0]), power = 1 + 1 / theta
+    cdef Py_ssize_t i
+    hazards(x, y, stride, rows, size, parameters)
+    for i in range(size):
+        y[i] = power * lift(y[i], y[BLOCK + i], theta)
+    from_hazards(y, out, stride, size)
+
+
+cdef vectorized inverse_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                              Py_ssize_t size, const double* parameters) noexcept nogil:
+    # v^-theta = 1 + u^-theta (h^(-theta / (1 + theta)) - 1), whose last term is +-exp(s).
+    cdef double y[2 * BLOCK]
+    cdef double theta = off_zero(parameters[0]), power = theta / (1 + theta), s
+    cdef Py_ssize_t i
+    hazards(x, y, stride, rows, size, parameters)
+    if theta > 0:
+        for i in range(size):
+            s = theta * y[i] + log_expm1(power * y[BLOCK + i])
+            y[i] = softplus(s) / theta
+    else:
+        for i in range(size):
+            s = theta * y[i] + log1mexp(power * y[BLOCK + i])
+            y[i] = log1mexp(s) / theta
+    from_hazards(y, out, stride, size)
+
+
+cdef vectorized cdf_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                          Py_ssize_t size, const double* parameters) noexcept nogil:
+    cdef double y[2 * BLOCK]
+    cdef double theta = off_zero(parameters[0]), top, low
+    cdef Py_ssize_t i
+    hazards(x, y, stride, rows, size, parameters)
+    for i in range(size):
+        top = fmax(y[i], y[BLOCK + i])
+        low = fmin(y[i], y[BLOCK + i])
+        out[i] = exp(-top - lift(top, low, theta) / theta)
+
+
+KERNEL = pair_kernel(1, hazards, block, conditional_block, inverse_block, cdf_block)

@@ -1,12 +1,6 @@
 """Pieces of the h-functions that keep both h and 1 - h to a small relative error."""
 
-from .logspace cimport log_of
-from .vecmath cimport exp, expm1, fmax
-
-
-cdef inline double to_exponential(double u, double ubar) noexcept nogil:
-    """-log u, kept so far from 0 that the ratio of two of them is finite."""
-    return fmax(-log_of(u, ubar), 1e-305)
+from .vecmath cimport exp, expm1
 
 
 cdef inline void store_product(double p, double pbar, double decay, double* h,

@@ -5,18 +5,20 @@ import numpy as np
 from cython.parallel cimport prange
 
 from .blocks cimport BlockFunction, run
+from .logspace cimport log1mexp as log_complement, log_of, softplus as log1p_exp
 from .threads cimport team_size
-from .vecmath cimport BLOCK, exp, expm1, fabs, fmax, fmin, log, log1p, vectorized
+from .vecmath cimport BLOCK, expm1, fabs, fmax, fmin, log, vectorized
 
 
 cdef vectorized log_block(const double* x, const double* xbar, double* out,
                           Py_ssize_t size) noexcept nogil:
     cdef Py_ssize_t i
-    for i in range(size):
-        out[i] = log(x[i])
     if xbar:
         for i in range(size):
-            out[i] += ((1 - x[i]) - xbar[i] if x[i] > 0.5 else 0) / fmax(x[i], 0.5)
+            out[i] = log_of(x[i], xbar[i])
+    else:
+        for i in range(size):
+            out[i] = log(x[i])
 
 
 def logarithm(x, complement=None):
@@ -41,17 +43,11 @@ cdef inline double keep_nan(double x, double result) noexcept nogil:
     return result if x == x else x
 
 
-cdef inline double log_complement(double x) noexcept nogil:
-    """log(1 - exp(x)) for x <= 0. The second term restores what rounding near 1 lost."""
-    cdef double rest = -expm1(x)
-    return log(rest) + ((1 - rest) - exp(x) if rest > 0.5 else 0) / fmax(rest, 0.5)
-
-
 cdef vectorized softplus_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
                                Py_ssize_t size, const double* parameters) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(size):
-        out[i] = keep_nan(x[i], fmax(x[i], 0) + log1p(exp(-fabs(x[i]))))
+        out[i] = keep_nan(x[i], log1p_exp(x[i]))
 
 
 cdef vectorized log1mexp_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,

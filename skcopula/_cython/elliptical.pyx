@@ -96,3 +96,13 @@ def student(a, double df, whiten):
     """
     out = run(student_block, a, 2 + len(a), np.append(df, whiten))
     return out[0], out[1], out[2:2 + len(a) // 2]
+
+
+# For other kernels, which cannot import a function that is compiled twice by its name.
+
+cdef BlockFunction gaussian_terms() noexcept nogil:
+    return gaussian_block
+
+
+cdef BlockFunction student_terms() noexcept nogil:
+    return student_block

@@ -7,6 +7,8 @@ integrand is log-concave, so panels can march away from its peak until it is neg
 
 import numpy as np
 
+from libc.math cimport atanh
+
 from .blocks cimport run
 from .vecmath cimport copysign, dot, exp, expm1, fabs, fmax, fmin, log, log1p, sqrt, vectorized
 
@@ -73,3 +75,12 @@ cdef vectorized block(const double* a, double* out, Py_ssize_t stride, Py_ssize_
 def above_lower_bound(a, double df, double corr):
     """C(u, v) - max(u + v - 1, 0). a is sign(x) sqrt(log(1 + x^2 / df)) at the t quantiles x."""
     return run(block, a, 1, [df, np.arctanh(corr)])[0]
+
+
+cdef double above_bound(double first, double second, double df, double corr) noexcept nogil:
+    """`above_lower_bound` at one point."""
+    cdef double[2] a = [first, second]
+    cdef double[2] parameters = [df, atanh(corr)]
+    cdef double result
+    block(a, &result, 1, 2, 1, parameters)
+    return result

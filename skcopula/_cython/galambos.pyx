@@ -1,8 +1,9 @@
 """The Galambos log density, its score, the h-function and the cdf."""
 
 from .blocks cimport run
-from .conditional cimport store_product, to_exponential
-from .logspace cimport softplus
+from .conditional cimport store_product
+from .logspace cimport log_of, softplus
+from .pair cimport log_hazards, pair_kernel
 from .vecmath cimport exp, expm1, fabs, fmax, fmin, log, log1p, vectorized
 
 # With x = -log u and y = -log v, C = exp(-l), where l = x + y - g and
@@ -48,8 +49,8 @@ cdef vectorized conditional_block(const double* x, double* out, Py_ssize_t strid
     cdef double y, gap, lift, log_g_x, excess
     cdef Py_ssize_t i
     for i in range(size):
-        y = to_exponential(x[stride + i], x[3 * stride + i])
-        gap = log(to_exponential(x[i], x[2 * stride + i]) / y)
+        y = -log_of(x[stride + i], x[3 * stride + i])
+        gap = log(-log_of(x[i], x[2 * stride + i]) / y)
         lift = softplus(-theta * fabs(gap)) * alpha  # log(min(x, y) / g)
         log_g_x = -(1 + theta) * (lift + fmax(gap, 0))
         excess = -y * expm1(fmin(gap, 0) - lift)
@@ -61,8 +62,8 @@ cdef vectorized cdf_block(const double* x, double* out, Py_ssize_t stride, Py_ss
     cdef double theta = fmax(parameters[0], 1e-4), alpha = 1 / theta, first, second, lift
     cdef Py_ssize_t i
     for i in range(size):
-        first = to_exponential(x[i], x[2 * stride + i])
-        second = to_exponential(x[stride + i], x[3 * stride + i])
+        first = -log_of(x[i], x[2 * stride + i])
+        second = -log_of(x[stride + i], x[3 * stride + i])
         lift = softplus(-theta * fabs(log(first / second))) * alpha
         out[i] = exp(fmin(first, second) * expm1(-lift) - fmax(first, second))
 
@@ -72,11 +73,4 @@ def log_density(x, double theta):
     return run(block, x, 2, [theta])
 
 
-def conditional(x, double theta):
-    """Rows: h = P(V <= v | U = u) and 1 - h. x has the rows u, v, 1 - u and 1 - v."""
-    return run(conditional_block, x, 2, [theta])
-
-
-def cdf(x, double theta):
-    """C(u, v). x has the rows u, v, 1 - u and 1 - v."""
-    return run(cdf_block, x, 1, [theta])[0]
+KERNEL = pair_kernel(1, log_hazards, block, conditional_block, NULL, cdf_block)

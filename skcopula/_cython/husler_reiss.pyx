@@ -1,8 +1,10 @@
 """The Husler-Reiss log density, its score, the h-function and the cdf."""
 
 from .blocks cimport run
-from .conditional cimport store_product, to_exponential
+from .conditional cimport store_product
+from .logspace cimport log_of
 from .normal cimport log_ndtr, ndtr
+from .pair cimport log_hazards, pair_kernel
 from .vecmath cimport exp, fabs, fmax, fmin, log, log1p, vectorized
 
 # With x = -log u and y = -log v, C = exp(-l), where l = x Phi(a) + y Phi(b) and
@@ -52,8 +54,8 @@ cdef vectorized conditional_block(const double* x, double* out, Py_ssize_t strid
     cdef double given, y, shift, a, tail, below, above, excess
     cdef Py_ssize_t i
     for i in range(size):
-        given = to_exponential(x[i], x[2 * stride + i])
-        y = to_exponential(x[stride + i], x[3 * stride + i])
+        given = -log_of(x[i], x[2 * stride + i])
+        y = -log_of(x[stride + i], x[3 * stride + i])
         shift = theta * log(given / y) / 2
         a = alpha + shift
         tail = ndtr(-fabs(a))
@@ -68,8 +70,8 @@ cdef vectorized cdf_block(const double* x, double* out, Py_ssize_t stride, Py_ss
     cdef double theta = fmax(parameters[0], 1e-4), alpha = 1 / theta, first, second, shift
     cdef Py_ssize_t i
     for i in range(size):
-        first = to_exponential(x[i], x[2 * stride + i])
-        second = to_exponential(x[stride + i], x[3 * stride + i])
+        first = -log_of(x[i], x[2 * stride + i])
+        second = -log_of(x[stride + i], x[3 * stride + i])
         shift = theta * log(first / second) / 2
         out[i] = exp(-first * ndtr(alpha + shift) - second * ndtr(alpha - shift))
 
@@ -79,11 +81,4 @@ def log_density(x, double theta):
     return run(block, x, 2, [theta])
 
 
-def conditional(x, double theta):
-    """Rows: h = P(V <= v | U = u) and 1 - h. x has the rows u, v, 1 - u and 1 - v."""
-    return run(conditional_block, x, 2, [theta])
-
-
-def cdf(x, double theta):
-    """C(u, v). x has the rows u, v, 1 - u and 1 - v."""
-    return run(cdf_block, x, 1, [theta])[0]
+KERNEL = pair_kernel(1, log_hazards, block, conditional_block, NULL, cdf_block)

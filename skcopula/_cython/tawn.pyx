@@ -1,8 +1,9 @@
 """The Tawn log density, its scores, the h-function and the cdf."""
 
 from .blocks cimport run
-from .conditional cimport store_product, to_exponential
-from .logspace cimport softplus
+from .conditional cimport store_product
+from .logspace cimport log_of, softplus
+from .pair cimport PairKernel, log_hazards, pair_kernel
 from .vecmath cimport BLOCK, exp, expm1, fabs, fmax, fmin, log, log1p, vectorized
 
 # With x = -log u and y = -log v, C = exp(-l), where l = (1 - psi1) x + (1 - psi2) y + w,
@@ -83,8 +84,8 @@ cdef vectorized conditional_block(const double* x, double* out, Py_ssize_t strid
     cdef double given, y, gap, lift, log_p, excess
     cdef Py_ssize_t i
     for i in range(size):
-        given = to_exponential(x[i], x[2 * stride + i])
-        y = to_exponential(x[stride + i], x[3 * stride + i])
+        given = -log_of(x[i], x[2 * stride + i])
+        y = -log_of(x[stride + i], x[3 * stride + i])
         gap = log(given / y) + offset
         lift = softplus(-theta * fabs(gap)) * alpha  # log(w / max(a, b))
         log_p = (theta - 1) * (fmin(gap, 0) - lift)
@@ -100,8 +101,8 @@ cdef vectorized cdf_block(const double* x, double* out, Py_ssize_t stride, Py_ss
     cdef double alpha = 1 / theta, offset = log(psi1 / psi2), first, second, lift, w
     cdef Py_ssize_t i
     for i in range(size):
-        first = to_exponential(x[i], x[2 * stride + i])
-        second = to_exponential(x[stride + i], x[3 * stride + i])
+        first = -log_of(x[i], x[2 * stride + i])
+        second = -log_of(x[stride + i], x[3 * stride + i])
         lift = softplus(-theta * fabs(log(first / second) + offset)) * alpha
         w = fmax(psi1 * first, psi2 * second) * exp(lift)
         out[i] = exp((psi1 - 1) * first + (psi2 - 1) * second - w)
@@ -112,11 +113,6 @@ def log_density(x, double theta, double psi1, double psi2):
     return run(block, x, 4, [theta, psi1, psi2])
 
 
-def conditional(x, double theta, double psi1, double psi2):
-    """Rows: h = P(V <= v | U = u) and 1 - h. x has the rows u, v, 1 - u and 1 - v."""
-    return run(conditional_block, x, 2, [theta, psi1, psi2])
-
-
-def cdf(x, double theta, double psi1, double psi2):
-    """C(u, v). x has the rows u, v, 1 - u and 1 - v."""
-    return run(cdf_block, x, 1, [theta, psi1, psi2])[0]
+cdef PairKernel kernel = pair_kernel(3, log_hazards, block, conditional_block, NULL, cdf_block)
+kernel.formulas.swapped = [0, 2, 1]
+KERNEL = kernel

@@ -1,5 +1,6 @@
 """The methods that all likelihood fits share."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
@@ -98,4 +99,4 @@ def aic(loglik: float, n_parameters: float) -> float:
 
 
 def bic(loglik: float, n_parameters: float, n: int) -> float:
-    return float(np.log(n) * n_parameters - 2 * loglik)
+    return float(math.log(n) * n_parameters - 2 * loglik)

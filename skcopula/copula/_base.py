@@ -34,6 +34,7 @@ from ..preprocessing import MarginalTransformer
 from ..preprocessing._scipy_pickles import StoresMargins
 from ._conditions import Condition, read_conditions
 from ._data_faults import data_warnings
+from ._estimation.bivariate import Rotation
 from ._estimation.linearization import Linearization
 from ._sample import Sample
 
@@ -340,6 +341,10 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         return get_tags(self).input_tags.allow_nan
 
     @property
+    def _takes_wide_tables(self) -> bool:
+        return False
+
+    @property
     def _points_only(self) -> str | None:
         """How to name this estimator in a message, if it cannot fit boxes and weights."""
         return type(self).__name__
@@ -363,7 +368,7 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         return Sample.learn(columns, share_features(self, margins), names)
 
     def _fit_and_warn(self, sample: Sample) -> Self:
-        warn_all(data_warnings(sample), stacklevel=3)
+        warn_all(data_warnings(sample, self._takes_wide_tables), stacklevel=3)
         warn_all(self._fit_sample(sample), stacklevel=3)
         return self
 
@@ -380,6 +385,10 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         self._weights = sample.weights
         self._ends = sample.boxes.to_array() if sample.boxes and sample.is_on_cube else None
         return notes + self._fit_copula(sample)
+
+    def _pair_searches(self, sample: Sample) -> list[Rotation]:
+        """The compiled fits that this one would ask for, which a caller may make with others."""
+        return []
 
     def _as_chosen(self) -> Any:
         """An unfitted copy that keeps the choices of this fit, and so the layout of `params_`."""

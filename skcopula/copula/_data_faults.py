@@ -12,8 +12,11 @@ from ..preprocessing._ties import HEAVY_TIES, tied_share
 from ._sample import Sample
 
 
-def data_warnings(sample: Sample) -> list[Warning]:
-    checks = _few_rows, _ties, _duplicates, _price_levels
+def data_warnings(sample: Sample, wide: bool = False) -> list[Warning]:
+    """`wide` says that the model is meant for more columns than rows."""
+    checks = [_ties, _duplicates, _price_levels]
+    if not wide:
+        checks.insert(0, _few_rows)
     return [DataWarning(message) for check in checks if (message := check(sample))]
 
 

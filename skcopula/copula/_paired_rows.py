@@ -86,7 +86,7 @@ class PairedRows:
         key = i, j, flip.tobytes()
         if key in self._prepared:
             return self._prepared[key]
-        boxes, weights = _with_continuity_correction(self.rows(i, j))
+        boxes, weights = with_continuity_correction(self.rows(i, j))
         found = PairBoxes(boxes.reflect(flip)), weights
         if self._keeps:
             self._prepared[key] = found
@@ -99,7 +99,7 @@ class PairedRows:
         parts = []
         weights = []
         for pair in combinations(range(self.boxes.dim), 2):
-            boxes, own = _with_continuity_correction(self.rows(*pair))
+            boxes, own = with_continuity_correction(self.rows(*pair))
             parts.append(boxes.reflect(flip[list(pair)]))
             weights.append(own)
         return PairBoxes(Boxes.join(parts)), np.concatenate(weights)
@@ -110,7 +110,7 @@ def _is_staircase(first: Array, second: Array) -> bool:
     return bool((np.diff(second[np.lexsort([second, first])]) >= 0).all())
 
 
-def _with_continuity_correction(pair: RowsOfPair) -> tuple[Boxes, Array]:
+def with_continuity_correction(pair: RowsOfPair) -> tuple[Boxes, Array]:
     """Add up to half a row to the empty corners of a table that has no discordant rows.
 
     Two flags that never occur together are the usual case. Their likelihood would rise all the

@@ -1,7 +1,7 @@
 """The estimator of a parametric copula."""
 
 from collections.abc import Callable, Mapping
-from copy import deepcopy
+from copy import copy, deepcopy
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,8 @@ from .._utils.typing import Array, Params, Seed
 from .._utils.validation import check_choice, check_count, fitted_names
 from .._utils.weights import error_of_mean
 from ..families import ParametricFamily, Rotated, get_family
-from ..families._rotated import flips
+from ..families._rotated import ROTATIONS, flips
+from ._estimation.bivariate import PairFit, Rotation, fit_pairs, is_compiled
 from ._estimation.distance import DISTANCES, minimum_distance
 from ._estimation.equations import Equations
 from ._estimation.inversion import MEASURES, invert, shrink
@@ -39,6 +40,9 @@ _SETTINGS = (
     "fixed",
     "estimating_function",
 )
+
+# A compiled search has one thread. Past this size, a lone fit gains more from threads over rows.
+_MOST_ROWS_ALONE = 200_000
 
 
 class ParametricCopula(TableEstimator, LikelihoodMixin):
@@ -159,7 +163,13 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
         max_iter = check_count("max_iter", self.max_iter, 1)
         # Standard errors are computed on demand, from these and not from later `set_params`.
         self._columns = sample.columns
-        self._settings = {name: deepcopy(getattr(self, name)) for name in _SETTINGS}
+        self._settings = {name: getattr(self, name) for name in _SETTINGS}
+        if (fit := self._compiled_fit(sample)) and fit.converged and fit.n_iter <= max_iter:
+            self.loglik_ = fit.loglik
+            self._keep(fit.family._build(fit.params, 2), len(fit.values), fit.n_iter, True)
+            return fit.notes
+
+        self._settings = deepcopy(self._settings)
         model = self._model()
         if not model.family._has_exact_measures and self.method in (*MEASURES, "cvm", "ks"):
             raise ValueError(f'{self.family!r} cannot be fitted by {self.method!r}. Use "mpl".')
@@ -176,12 +186,34 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
             estimate = likelihood.maximize(max_iter)
             if model.dim == 2:
                 self.loglik_ = likelihood.of_two_columns(estimate.copula)
-        self.copula_ = Rotated(estimate.copula, self.rotation) if self.rotation else estimate.copula
-        self.n_parameters_ = model.size
-        self.params_ = deepcopy(estimate.copula.params)
-        self.n_iter_ = max(estimate.n_iter, 1)
-        self.converged_ = estimate.converged
+        self._keep(estimate.copula, model.size, estimate.n_iter, estimate.converged)
         return notes + trouble(model, estimate, points, max_iter)
+
+    def _keep(self, copula: ParametricFamily, size: int, n_iter: int, converged: bool) -> None:
+        self.copula_ = Rotated(copula, self.rotation) if self.rotation else copula
+        self.n_parameters_ = size
+        self.params_ = {name: copy(value) for name, value in copula.params.items()}
+        self.n_iter_ = max(n_iter, 1)
+        self.converged_ = converged
+
+    def _pair_searches(self, sample: Sample) -> list[Rotation]:
+        is_plain = (
+            (self.method, self.correlation) == ("mpl", "unstructured")
+            and self.fixed is None
+            and self.common_skew is False
+            and self.rotation in ROTATIONS
+        )
+        if not (is_plain and sample.points.dim == 2 and is_compiled(get_family(self.family))):
+            return []
+        return [(get_family(self.family), self.rotation)]
+
+    def _compiled_fit(self, sample: Sample) -> PairFit | None:
+        wanted = self._pair_searches(sample)
+        if not wanted:
+            return None
+        if wanted[0] not in sample.pair_fits and sample.points.n <= _MOST_ROWS_ALONE:
+            fit_pairs([(sample, wanted)])
+        return sample.pair_fits.get(wanted[0])
 
     def _fit_points(
         self, model: Model, points: Points, sample: Sample, max_iter: int

@@ -1,5 +1,6 @@
 """Training data on both scales: coded columns, and their points or boxes in the unit cube."""
 
+import math
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -98,6 +99,25 @@ class Sample:
     def paired(self) -> PairedRows:
         """The rows of each pair of columns, which all the candidates of a selector share."""
         return PairedRows(Boxes.of(self.observations), self.weights)
+
+    @cached_property
+    def pair_fits(self) -> dict[tuple[type, int], Any]:
+        """For two columns: what `_estimation.bivariate` has fitted, by family and rotation."""
+        return {}
+
+    @cached_property
+    def rough_corr(self) -> float:
+        """For two columns: about the correlation of a Gaussian copula. NaN if one is constant."""
+        if self.boxes is not None:
+            return float(np.clip(self.paired.rough_corr[0, 1], -0.99, 0.99))
+        u = self.points.u
+        weights = np.ones(self.points.n) if self.weights is None else self.weights
+        centred = u - (u @ weights / weights.sum())[:, None]
+        (first, mixed), (_, second) = ((centred * weights) @ centred.T).tolist()
+        if not first * second > 0:
+            return np.nan
+        # Spearman's rho is 6 / pi * arcsin(corr / 2).
+        return 2 * math.sin(math.pi / 6 * mixed / math.sqrt(first * second))
 
     def total(self, values: Array) -> float:
         """The weighted sum of a value for each row."""

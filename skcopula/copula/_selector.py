@@ -15,20 +15,18 @@ from .._utils.random import generator
 from .._utils.typing import Params, Seed, Table
 from .._utils.validation import check_choice
 from .._utils.weights import check_weights, weights_at
-from ..families import get_family
-from ..families._rotated import ROTATIONS
 from ._base import CopulaEstimator
+from ._candidates import Named, is_fragile, read_candidates
+from ._estimation.bivariate import Rotation, fit_pairs, is_compiled
 from ._estimation.linearization import Linearization
 from ._parametric import ParametricCopula
 from ._sample import Sample
 from ._tabular import Delegating, TableEstimator
 from ._tail_target import TailTarget
-from ._trial import Fold, try_candidate
+from ._trial import CandidateFit, Fold, compiled_trial, try_candidate
 
 if TYPE_CHECKING:
     import pandas as pd
-
-DEFAULT_FAMILIES = ("independence", "gaussian", "t", "clayton", "gumbel", "frank", "joe")
 
 # The column of `results_` that each criterion sorts by, and the sign that makes lower better.
 _CRITERIA = {"aic": ("aic", 1), "bic": ("bic", 1), "cv": ("cv_score", -1), "tail": ("tail_gap", 1)}
@@ -39,10 +37,12 @@ class CopulaSelector(Delegating):
 
     Parameters
     ----------
-    families : list, optional
+    families : list or "all", optional
         Each item is a family's name or class, a (family, rotation) pair, or a copula estimator,
         whose own `margins` give way to the selector's. By default: independence, Gaussian, t,
-        Clayton, Gumbel, Frank and Joe.
+        Clayton, Gumbel, Frank and Joe. "all" takes every built-in family but the four skewed ones,
+        and in two dimensions a `KernelCopula`. It rotates "by_sign" unless told otherwise, and ranks
+        last the fits that hang on a few rows: a negative Clayton, and a spike of a Tawn copula.
     criterion : {"aic", "bic", "cv", "tail"}, default="aic"
         "cv" is the mean log density of held-out rows, with the margins learned in each fold.
         "tail" is the root mean square gap to the sample's tail dependence at `level`.
@@ -147,70 +147,89 @@ class CopulaSelector(Delegating):
     def _points_only(self) -> str | None:
         return 'criterion="tail"' if self.criterion == "tail" else None
 
+    @property
+    def _tries_all(self) -> bool:
+        return isinstance(self.families, str) and self.families == "all"
+
     def _fit_copula(self, sample: Sample) -> list[Warning]:
         check_choice("criterion", self.criterion, _CRITERIA)
-        candidates = self._candidates(sample)
-        folds = self._folds(sample) if self.criterion == "cv" else None
-        by_tail = self.criterion == "tail"
-        target = TailTarget.of(sample.points, self.level, self.tail) if by_tail else None
-        tasks = [(candidate, sample, folds, target) for candidate in candidates]
-        with progress(len(tasks), "Fitting copulas", self.verbose) as done:
-            trials = run_tasks(try_candidate, tasks, self.n_jobs, done, prefer="processes")
+        candidates = read_candidates(self.families, self._rotations(sample), sample.points.dim)
+        trials = self._trials(candidates, sample)
         column, sign = _CRITERIA[self.criterion]
-        order = np.argsort(
-            [sign * trial.row.get(column, np.nan) for trial in trials], kind="stable"
-        )
+        scores = [sign * trial.row.get(column, np.nan) for trial in trials]
+        if self._tries_all:
+            scores = [
+                np.inf if is_fragile(t.row) else s for t, s in zip(trials, scores, strict=True)
+            ]
+        order = np.argsort(scores, kind="stable").tolist()
         best = trials[order[0]]
-        failed = [f"{t.row['family']}: {t.row['note']}" for t in trials if t.estimator is None]
+        failed = [f"{t.row['family']}: {t.row['note']}" for t in trials if "params" not in t.row]
         failures = " ".join(dict.fromkeys(failed))
-        if best.estimator is None or not np.isfinite(best.row[column]):
+        if not np.isfinite(scores[order[0]]):
             raise ValueError(f"No candidate has a finite {column}. {failures}")
-        self.best_estimator_ = best.estimator
-        self.copula_ = best.estimator.copula_
+
+        winner = best.estimator
+        notes = best.notes
+        if winner is None:
+            # That takes over the compiled fit, or repeats it with care if it did not converge.
+            winner = self._estimator(candidates[order[0]])
+            notes = winner._fit_sample(sample)
+        self.best_estimator_ = winner
+        self.copula_ = winner.copula_
         self._results = [trials[k].row for k in order]
         if failed:
-            return [
-                FitFailedWarning(f"Some candidates could not be fitted. {failures}"),
-                *best.notes,
-            ]
-        return best.notes
+            warning = FitFailedWarning(f"Some candidates could not be fitted. {failures}")
+            return [warning, *notes]
+        return notes
 
-    def _candidates(self, sample: Sample) -> list[CopulaEstimator]:
-        dim = sample.points.dim
-        chosen = self._rotations(sample)
-        families = DEFAULT_FAMILIES if self.families is None else self.families
-        families = [families] if isinstance(families, type) else families
-        if not isinstance(families, Sequence | np.ndarray) or len(families) == 0:
-            raise ValueError(f"families must be a list with at least one item; got {families!r}.")
-        candidates = []
-        for item in [families] if isinstance(families, str) else families:
-            if isinstance(item, CopulaEstimator):
-                if self.criterion in ("aic", "bic") and not hasattr(item, "aic"):
-                    raise ValueError(f'{item!r} has no {self.criterion}. Use criterion="cv".')
-                candidates.append(clone(item))
-                continue
-            paired = isinstance(item, tuple | list) and len(item) == 2
-            name = item[0] if paired else item
-            family = get_family(name)
-            rotations: Sequence[Any] = family._distinct_rotations(family._check_dim(dim))
-            if paired:
-                rotations = (item[1],)
-            elif chosen is not None and len(rotations) > 1:
-                rotations = chosen
-            for rotation in rotations:
-                check_choice("rotation", rotation, ROTATIONS)
-                candidates.append(ParametricCopula(name, rotation=rotation))
-        for candidate in candidates:
-            candidate.margins = clone(self.margins, safe=False)
-            if isinstance(candidate, TableEstimator):
-                candidate.__dict__.update(discrete=self.discrete, random_state=self.random_state)
-        return candidates
+    def _trials(self, candidates: Sequence[Any], sample: Sample) -> list[CandidateFit]:
+        """Compiled searches run together, on threads. Each other candidate is a task."""
+        searches = _searches(candidates, sample)
+        fit_pairs([(sample, searches)])
+        trials: dict[int, CandidateFit] = {}
+        if self.criterion in ("aic", "bic"):
+            for k, candidate in enumerate(candidates):
+                if isinstance(candidate, Named) and (fit := sample.pair_fits.get(candidate[1:])):
+                    trials[k] = compiled_trial(candidate, fit, sample)
+        left = [k for k in range(len(candidates)) if k not in trials]
+        if left or self.verbose:
+            folds = self._folds(sample) if self.criterion == "cv" else None
+            by_tail = self.criterion == "tail"
+            target = TailTarget.of(sample.points, self.level, self.tail) if by_tail else None
+            for fold in folds or []:
+                fit_pairs([(fold.train, searches)])
+            tasks = [(self._estimator(candidates[k]), sample, folds, target) for k in left]
+            with progress(len(candidates), "Fitting copulas", self.verbose) as done:
+                done(len(trials))
+                results = run_tasks(try_candidate, tasks, self.n_jobs, done, prefer="processes")
+            trials.update(zip(left, results, strict=True))
+        return [trials[k] for k in range(len(candidates))]
+
+    def _pair_searches(self, sample: Sample) -> list[Rotation]:
+        return _searches(read_candidates(self.families, self._rotations(sample), 2), sample)
+
+    def _estimator(self, candidate: Named | CopulaEstimator) -> CopulaEstimator:
+        """An unfitted estimator that reads a table as the selector does."""
+        estimator: CopulaEstimator
+        if isinstance(candidate, Named):
+            estimator = ParametricCopula(candidate.name, rotation=candidate.rotation)
+        elif self.criterion in ("aic", "bic") and not hasattr(candidate, "aic"):
+            raise ValueError(f'{candidate!r} has no {self.criterion}. Use criterion="cv".')
+        else:
+            estimator = clone(candidate)
+        is_name = isinstance(self.margins, str)
+        estimator.margins = self.margins if is_name else clone(self.margins, safe=False)
+        if isinstance(estimator, TableEstimator):
+            estimator.__dict__.update(discrete=self.discrete, random_state=self.random_state)
+        return estimator
 
     def _rotations(self, sample: Sample) -> tuple[int, ...] | None:
-        if self.rotations is None:
+        if self.rotations is None and not self._tries_all:
             return None
-        if isinstance(self.rotations, str) and self.rotations == "by_sign":
-            return (90, 270) if sample.points.dim == 2 and _is_negative(sample) else (0, 180)
+        if self.rotations is None or (
+            isinstance(self.rotations, str) and self.rotations == "by_sign"
+        ):
+            return (90, 270) if sample.points.dim == 2 and sample.rough_corr < 0 else (0, 180)
         if not (np.ndim(self.rotations) == 1 and len(self.rotations)):
             raise ValueError(
                 f'rotations must be "by_sign" or a list such as [0, 180]; got {self.rotations!r}.'
@@ -282,11 +301,13 @@ class CopulaSelector(Delegating):
 
     @property
     def _best(self) -> Any:
-        check_is_fitted(self)
+        if not self.__sklearn_is_fitted__():  # which is far quicker than the check that raises
+            check_is_fitted(self)
         return self.best_estimator_
 
 
-def _is_negative(sample: Sample) -> bool:
-    if sample.boxes is None:
-        return np.cov(sample.points.u, aweights=sample.weights)[0, 1] < 0
-    return sample.paired.association[0, 1] < 0
+def _searches(candidates: Sequence[Any], sample: Sample) -> list[Rotation]:
+    if sample.points.dim > 2:
+        return []
+    named = (candidate for candidate in candidates if isinstance(candidate, Named))
+    return [(family, rotation) for _, family, rotation in named if is_compiled(family)]

@@ -73,21 +73,35 @@ def _read(X: Table, sample_weight: Any) -> tuple[Array, Array | None]:
     return columns, weights
 
 
-def concordance_matrix(columns: Array) -> Array:
-    """Concordant minus discordant pairs of rows. The diagonal counts the untied pairs."""
-    d, n = columns.shape
+def _concordances(columns: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    """Concordant minus discordant pairs of rows, in these pairs of columns; and untied pairs."""
+    n = columns.shape[1]
     order, below, upto = tie_groups(columns)
     untied = below.sum(axis=1, dtype=np.int64)
     tied = (untied < n * (n - 1) // 2).view(np.uint8)
     slot = inverse_permutation(order) if tied.any() else below
     # Each pair of columns is one task of the kernel.
-    first, second = map(np.ascontiguousarray, np.triu_indices(d, 1))
-    result = np.diag(untied.astype(float))
+    result = np.empty(len(first))
     for part in chunks(len(first), n, budget=2**26):
-        i = first[part]
-        j = second[part]
-        result[i, j] = result[j, i] = concordance(order, below, upto, slot, tied, i, j)
+        i = np.ascontiguousarray(first[part])
+        j = np.ascontiguousarray(second[part])
+        result[part] = concordance(order, below, upto, slot, tied, i, j)
+    return result, untied.astype(float)
+
+
+def concordance_matrix(columns: Array) -> Array:
+    """Concordant minus discordant pairs of rows. The diagonal counts the untied pairs."""
+    first, second = np.triu_indices(len(columns), 1)
+    balances, untied = _concordances(columns, first, second)
+    result = np.diag(untied)
+    result[first, second] = result[second, first] = balances
     return result
+
+
+def pair_taus(columns: Array, first: Array, second: Array) -> Array:
+    """Kendall's tau-b of some pairs of columns. It is 0 where one is constant."""
+    balances, untied = _concordances(columns, first, second)
+    return balances / np.maximum(np.sqrt(untied[first] * untied[second]), 1)
 
 
 def _weighted_concordance(pair: Array, weights: Array) -> float:

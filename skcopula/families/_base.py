@@ -31,6 +31,7 @@ from ._boxes.chains import PairChain
 from ._boxes.pairs import PairBoxes
 from ._boxes.reweighting import Reweighting
 from ._boxes.sequential import PATHS, ChainMaker
+from ._compiled_pair import CompiledPair
 from ._metropolis import by_metropolis
 
 MAX_REFLECTED = 16
@@ -64,6 +65,7 @@ class Copula(Immutable, ABC):
     - `_log_boxes`: the log-likelihood of `Boxes`. `_log_partial` and `_log_partial_at_hazards` are
       its bivariate case for intervals that start at 0, which is censoring.
     - `_sample_given`, `_draw_within`: draws given some values, or given a box for each.
+    - `_compiled`: a bivariate copula's kernel, with which a vine runs in compiled code.
     - `_apply`: any of these in chunks, with floating-point warnings off.
 
     An Archimedean copula also offers its generator: `_log_phi`, `_psi` and `_log_derivative`.
@@ -97,6 +99,11 @@ class Copula(Immutable, ABC):
     def _has_quick_cdf(self) -> bool:
         """Whether the cdf costs microseconds, so that a bootstrap can afford it."""
         return True
+
+    @property
+    def _compiled(self) -> CompiledPair | None:
+        """The kernel of a bivariate copula, if it has one."""
+        return None
 
     def _sample(self, n: int, rng: np.random.Generator, qmc: bool) -> Array:
         return self._inverse_rosenblatt(Points.of(uniforms(self.dim, n, rng, qmc))).u

@@ -36,7 +36,8 @@ class ParametricFamily(Copula, metaclass=StoredClass):
 
     It gets for free, and may override:
 
-    - `_check_dim`, `_build`: a member, from a dict of parameters.
+    - `_check_dim`, `_build`: a member, from a dict of parameters. `_bivariate` limits its dim to 2.
+    - `_kernel`: the compiled formulas of a `CompiledFamily`.
     - `_values`, `_scores`, `_loglik`: each point's log density, its derivatives, and their sums.
     - `_guess`, `_parameters_given`: the start and the bounds of a search on some points.
     - `_to_search`, `_from_search`, `_pull_to_search`: coordinates in which all values are valid.

@@ -9,6 +9,7 @@ from .._numerics.points import Points
 from .._utils.typing import Array
 from .._utils.validation import check_choice
 from ._base import Copula
+from ._compiled_pair import CompiledPair
 
 ROTATIONS = (0, 90, 180, 270)
 
@@ -57,6 +58,11 @@ class Rotated(Copula):
     @property
     def _has_quick_cdf(self) -> bool:
         return self.base._has_quick_cdf and self._flip.sum() <= 6
+
+    @property
+    def _compiled(self) -> CompiledPair | None:
+        compiled = self.base._compiled
+        return None if compiled is None else compiled.reflected(self._flip)
 
     def _cdf(self, points: Points) -> Array:
         return self._orthant(points)

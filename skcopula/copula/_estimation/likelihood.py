@@ -117,27 +117,40 @@ def trouble(model: Model, estimate: CopulaFit, points: Points, max_iter: int) ->
     interior = model.interior(x)
     if interior.all():
         return found
-    for (name, block, part), (_, _, clear) in zip(
-        model.split(x), model.split(interior), strict=True
-    ):
+    for (_, block, part), (_, _, clear) in zip(model.split(x), model.split(interior), strict=True):
         if not clear.all():
             value = block.free(part)[~clear][0]
-            message = (
-                f"The {family} estimate of {name} is on the edge of its range, at {value:.6g}."
+            tau = estimate.copula._pair(0, 1).kendall_tau
+            found.append(
+                edge_warning(model.family, block.parameter, value, tau, _is_negative(points))
             )
-            advice = _advice(block.parameter, value, estimate.copula, points)
-            found.append(BoundaryWarning(f"{message} {advice}".strip()))
     return found
 
 
-def _advice(parameter: Parameter, value: float, copula: ParametricFamily, points: Points) -> str:
+def _is_negative(points: Points) -> bool:
+    u = np.nan_to_num(points.u, nan=0.5)
+    return bool(u.sum(axis=0).var() < u.var(axis=1).sum())
+
+
+def edge_warning(
+    family: type, parameter: Parameter, value: float, tau: Callable[[], float], is_negative: bool
+) -> Warning:
+    """For an estimate on a bound. `tau` gives the fit's, and `is_negative` describes the data."""
+    message = (
+        f"The {family.__name__} estimate of {parameter.name} is on the edge of its range, at "
+        f"{value:.6g}."
+    )
     if parameter.advice is not None:
-        return parameter.advice[bool(value > np.mean(parameter.search))]
-    tau = copula._pair(0, 1).kendall_tau()
+        advice = parameter.advice[bool(value > sum(parameter.search) / 2)]
+    else:
+        advice = _advice(tau(), is_negative)
+    return BoundaryWarning(f"{message} {advice}".strip())
+
+
+def _advice(tau: float, is_negative: bool) -> str:
     if abs(tau) > 0.99:
         return "The dependence is perfect or nearly so: look for a duplicated column."
-    u = np.nan_to_num(points.u, nan=0.5)
-    if u.sum(axis=0).var() < u.var(axis=1).sum():
+    if is_negative:
         return (
             ("That is independence. " if abs(tau) < 1e-5 else "")
             + "The data is more negatively dependent than this family allows: try another family, "

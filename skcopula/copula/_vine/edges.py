@@ -4,8 +4,9 @@ Our own estimators get both u and 1 - u, and boxes and weights. Any other is rea
 public methods, on points.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
@@ -14,21 +15,22 @@ from sklearn.exceptions import ConvergenceWarning
 from ..._numerics.boxes import Boxes, Observations
 from ..._numerics.logspace import quiet
 from ..._numerics.points import Points, inside
+from ..._utils.parallel import run_tasks
 from ..._utils.typing import Array
-from ..._utils.validation import check_varying
 from ..._utils.warning_capture import collect_warnings
 from ...families import Independence
 from ...families._boxes.pairs import conditional_box
 from .._base import CopulaEstimator
+from .._estimation.bivariate import fit_pairs
 from .._parametric import ParametricCopula
 from .._sample import Sample
+from .._selector import CopulaSelector
 
 # An edge to which gaps leave fewer complete rows is independent: any choice would be noise.
 FEWEST_ROWS = 20
 
 
-@dataclass(frozen=True)
-class FittedEdge:
+class FittedEdge(NamedTuple):
     """`outputs` holds the inputs of the next tree: each variable given the other."""
 
     estimator: Any
@@ -37,7 +39,7 @@ class FittedEdge:
     outputs: list[Observations]
 
 
-def on_cube(pair: Any) -> Any:
+def for_uniforms(pair: Any) -> Any:
     """An unfitted copy, for data that is already uniform."""
     if not all(hasattr(pair, name) for name in ("fit", "get_params", "score_samples")):
         raise ValueError(
@@ -98,42 +100,120 @@ def inverse(estimator: Any, first: Points, second: Points, given: int) -> Points
     return Points.of(inside(source.hinv(as_rows(first, second), given)))
 
 
+def copier(pair: Any) -> Callable[[], Any]:
+    """Makes unfitted copies of an estimator, for data that is already uniform."""
+    template = for_uniforms(pair)
+    # `clone` would cost more than a compiled fit. Only estimators and generators have state.
+    if is_ours(template) and _is_inert(list(vars(template).values())):
+        return partial(_shallow_copy, template)
+    return partial(clone, template)
+
+
+def _is_inert(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_inert, value))
+    return value is None or isinstance(value, str | int | float | type)
+
+
+def _shallow_copy(estimator: Any) -> Any:
+    copy = object.__new__(type(estimator))
+    vars(copy).update(vars(estimator))
+    return copy
+
+
+independent = copier(ParametricCopula("independence"))
+
+
+class EdgeTask(NamedTuple):
+    """An unfitted estimator and its rows. The last tree needs no outputs."""
+
+    estimator: Any
+    sample: Sample
+    in_boxes: bool  # whether the vine passes boxes, though these may all be points
+    label: str
+    is_last: bool
+
+    @classmethod
+    def of(
+        cls, estimator: Any, inputs: list[Any], weights: Array | None, label: str, is_last: bool
+    ) -> "EdgeTask":
+        """The two inputs are both points or both boxes."""
+        pair = type(inputs[0]).stack(inputs)
+        in_boxes = isinstance(pair, Boxes)
+        if in_boxes and pair.is_point.all():
+            pair = pair.at(0.5)
+        sample = Sample.on_cube(pair, weights)
+        if _is_uninformed(sample):
+            estimator = independent()
+        return cls(estimator, sample, in_boxes, label, is_last)
+
+
+def fit_edges(
+    tasks: list[EdgeTask], n_jobs: int | None, done: Callable[[int], Any]
+) -> list[FittedEdge]:
+    """The compiled searches of all the edges run first, on threads. Workers get what is left."""
+    fit_pairs(
+        (task.sample, task.estimator._pair_searches(task.sample))
+        for task in tasks
+        if is_ours(task.estimator)
+    )
+    if all(map(_is_settled, tasks)):
+        n_jobs = 1
+    return run_tasks(fit_edge, tasks, n_jobs, done, prefer="processes")
+
+
+def _is_settled(task: EdgeTask) -> bool:
+    """Whether the compiled searches were all of the work, so that a worker would only slow it."""
+    estimator = task.estimator
+    if type(estimator) is CopulaSelector:
+        return estimator.families is None and estimator.criterion in ("aic", "bic")
+    return type(estimator) is ParametricCopula and bool(task.sample.pair_fits)
+
+
 def fit_edge(
-    estimator: Any, first: Any, second: Any, weights: Array | None, label: str, is_last: bool
+    estimator: Any, sample: Sample, in_boxes: bool, label: str, is_last: bool
 ) -> FittedEdge:
-    """The inputs are both points or both boxes."""
-    pair = type(first).stack([first, second])
-    if isinstance(pair, Boxes) and pair.is_point.all():
-        pair = pair.at(0.5)
-    sample = Sample.on_cube(pair, weights)
-    if isinstance(pair, Boxes) and _is_uninformed(sample):
-        estimator = on_cube(ParametricCopula("independence"))
     try:
         loglik, notes = _fit(estimator, sample)
     except ValueError as error:
         raise ValueError(f"The edge {label} could not be fitted. {error}") from error
-
-    outputs: list[Observations] = []
-    for given in () if is_last else (0, 1):
-        if isinstance(pair, Boxes):
-            outputs.append(_conditional_boxes(estimator, pair, given))
-        else:
-            points = conditional(estimator, pair[0], pair[1], given)
-            outputs.append(Boxes.of(points) if isinstance(first, Boxes) else points)
+    outputs = [] if is_last else [_output(estimator, sample, given) for given in (0, 1)]
+    if in_boxes:
+        outputs = [Boxes.of(output) for output in outputs]
     return FittedEdge(estimator, loglik, notes, outputs)
 
 
+def _output(estimator: Any, sample: Sample, given: int) -> Observations:
+    """One variable, given the one at this position."""
+    if sample.boxes is not None:
+        return _conditional_boxes(estimator, sample.boxes, given)
+    points = sample.points
+    if is_ours(estimator) and not estimator._varies:
+        if type(estimator.copula_) is Independence:
+            return points[1 - given]
+        if compiled := estimator.copula_._compiled:
+            return (
+                compiled.given(given).conditional(points[::-1] if given else points).off_boundary()
+            )
+    return conditional(estimator, points[0], points[1], given)
+
+
 def _is_uninformed(sample: Sample) -> bool:
-    complete: Any = ~np.isnan(sample.columns).any(axis=0)
-    if not complete.all() and sample.total(complete) < FEWEST_ROWS:
-        return True
-    return not np.ptp(sample.columns[:, complete], axis=1).all()
+    """Whether gaps leave too few rows, or a variable is constant.
+
+    Given its duplicate, a column is constant. The fit has then warned about those two columns.
+    """
+    columns = sample.columns
+    if sample.boxes is not None:
+        complete: Any = ~np.isnan(columns).any(axis=0)
+        if not complete.all() and sample.total(complete) < FEWEST_ROWS:
+            return True
+        columns = columns[:, complete]
+    return not (columns != columns[:, :1]).any(axis=1).all()
 
 
 def _fit(estimator: Any, sample: Sample) -> tuple[float, list[Warning]]:
     """The log-likelihood, and the fit's warnings. Faults of the data were reported for X."""
-    if sample.boxes is None:
-        check_varying(sample.columns, sample.labels)
     with collect_warnings() as raised:
         if is_ours(estimator):
             notes = estimator._fit_sample(sample)

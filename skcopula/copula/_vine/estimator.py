@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,23 +11,34 @@ from sklearn.utils.validation import check_is_fitted
 from ..._fitting.summary import aic, bic
 from ..._numerics.boxes import Boxes
 from ..._numerics.points import Points
-from ..._utils.parallel import progress, run_tasks
+from ..._utils.parallel import progress
 from ..._utils.random import uniforms
 from ..._utils.typing import Array, Params, Seed, Table
 from ..._utils.validation import check_choice, check_count, column_positions, fitted_names
 from ...families import Vine
 from ...families._vine.boxes import BoxVine
-from ...families._vine.copula import on_boxes, structure_of
+from ...families._vine.copula import is_compiled, on_boxes, structure_of
 from ...families._vine.structure import Edge, Node, Structure
 from .._sample import Sample
 from .._selector import CopulaSelector
 from .._tabular import TableEstimator
 from .._trial import family_label
-from .edges import FittedEdge, as_rows, conditional, fit_edge, inverse, log_density, on_cube
+from .edges import (
+    FittedEdge,
+    as_rows,
+    conditional,
+    copier,
+    inverse,
+    is_ours,
+    log_density,
+)
+from .level import TreeFitter, edge_label
 from .trees import heavy_path, next_tree, ordered, read_structure, strengths
 
 if TYPE_CHECKING:
     import pandas as pd
+
+MOST_EDGES = 200_000
 
 
 class VineCopula(TableEstimator):
@@ -49,14 +59,16 @@ class VineCopula(TableEstimator):
     structure : str, list or ndarray, default="rvine"
         "rvine" takes each tree to be the maximum spanning tree of absolute Kendall's tau. "cvine"
         takes stars, and "dvine" a path. Or a list of (first, second, given) edges, by name or
-        position. Or an R-vine matrix, from 1, with the first tree in its top row and antidiagonal.
+        position. Or a triangular R-vine matrix, from 1: as pyvinecopulib writes it, or lower or
+        upper triangular as R's VineCopula does.
     order : list of names or positions, optional
         The roots of a "cvine", or the path of a "dvine".
-    truncation : int, optional
-        The number of trees to fit. Later ones are independent.
+    truncation : int or "auto", optional
+        The number of trees to fit. Later ones are independent. "auto" makes each edge independent
+        unless an extended BIC supports it, and stops at the first tree that keeps none.
     margins : str, distribution, list, dict or MarginalTransformer, default="empirical"
     n_jobs : int, optional
-        Workers for the edges of a tree.
+        Workers for the edges of a tree. The built-in families need none: they run on threads.
     verbose : bool, default=False
     discrete : "auto", list of labels or False, default="auto"
         The numeric columns whose ties are real: see `MarginalTransformer`. With False, tied values
@@ -106,7 +118,7 @@ class VineCopula(TableEstimator):
         structure: Any = "rvine",
         *,
         order: Sequence[int | str] | None = None,
-        truncation: int | None = None,
+        truncation: int | str | None = None,
         margins: Any = "empirical",
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -123,43 +135,71 @@ class VineCopula(TableEstimator):
         self.discrete = discrete
         self.random_state = random_state
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "estimators_" in state:
+            self._inspect_edges()
+
+    def _inspect_edges(self) -> None:
+        """Once, since a loop over the edges would cost more than scoring a row."""
+        estimators = self.estimators_
+        self._has_varying_edges = any(
+            getattr(e, "_varies", hasattr(e, "hfunc")) for e in estimators
+        )
+        self._has_plain_edges = all(map(is_ours, estimators)) and not self._has_varying_edges
+
+    @property
+    def _takes_wide_tables(self) -> bool:
+        return self.truncation is not None
+
     def _fit_copula(self, sample: Sample) -> list[Warning]:
         d = sample.points.dim
         pair_for = self._read_pairs(sample.names)
         known = self._known_structure(sample)
         depth = d - 1 if known is None else len(known.trees)
-        if self.truncation is not None:
+        is_sparse = isinstance(self.truncation, str)
+        if is_sparse:
+            check_choice("truncation", self.truncation, ("auto",))
+        elif self.truncation is not None:
             depth = min(depth, check_count("truncation", self.truncation, 1))
+        total = depth * (2 * d - depth - 1) // 2
+        if total > MOST_EDGES and not is_sparse:
+            raise ValueError(
+                f"{depth} trees on {d} columns have {total:,} edges, and a vine is limited to "
+                f'{MOST_EDGES:,}. Use truncation="auto", or fewer trees.'
+            )
 
         values: dict[Node, Any] = {(j, frozenset()): sample.observations[j] for j in range(d)}
         edges: list[Edge] = []
         fits: list[FittedEdge] = []
-        with progress(depth * (2 * d - depth - 1) // 2, "Fitting edges", self.verbose) as done:
+        with progress(total, "Fitting edges", self.verbose) as done:
             for level in range(depth):
                 if known is None:
                     tree = next_tree(values, sample.weights, star=self.structure == "cvine")
                 else:
                     tree = [known.edges[k] for k in known.trees[level]]
-                tasks = []
-                for edge in tree:
-                    inputs = (values[node] for node in edge.inputs)
-                    label = _label(edge, sample.names)
-                    tasks.append(
-                        (pair_for(edge), *inputs, sample.weights, label, level + 1 == depth)
-                    )
-                results = run_tasks(fit_edge, tasks, self.n_jobs, done, prefer="processes")
+                fitter = TreeFitter(values, sample, level + 1 == depth, self.n_jobs)
+                results = fitter.fit(tree, pair_for, done)
+                is_empty = False
+                if is_sparse:
+                    results, is_empty = fitter.thin(tree, results)
+                if is_empty and level > 0:
+                    break
                 values = {
                     edge.output(side): output
                     for edge, result in zip(tree, results, strict=True)
                     for side, output in enumerate(result.outputs)
                 }
                 edges += tree
-                fits += [replace(result, outputs=[]) for result in results]
+                fits += [result._replace(outputs=[]) for result in results]
+                if is_empty:
+                    break
         return self._publish(edges, fits)
 
     def _publish(self, edges: list[Edge], fits: list[FittedEdge]) -> list[Warning]:
         """Set the results. Gives one warning for each kind that any edge raised."""
         self.estimators_ = [fit.estimator for fit in fits]
+        self._inspect_edges()
         self._logliks = [fit.loglik for fit in fits]
         self._notes = [" ".join(map(str, fit.notes)) for fit in fits]
         self.loglik_ = float(sum(self._logliks))
@@ -168,10 +208,11 @@ class VineCopula(TableEstimator):
         self.copula_ = Vine((*edge, copula) for edge, copula in zip(edges, copulas, strict=True))
 
         total = len(edges)
+        names = fitted_names(self)
         by_kind = defaultdict(list)
-        for label, fit in zip(self._labels, fits, strict=True):
+        for edge, fit in zip(edges, fits, strict=True):
             for note in fit.notes:
-                by_kind[type(note)].append(f"{label}: {note}")
+                by_kind[type(note)].append(f"{edge_label(edge, names)}: {note}")
         return [
             kind(f"{len(notes)} of the {total} edges warned: see edges_. The first is {notes[0]}")
             for kind, notes in by_kind.items()
@@ -180,13 +221,13 @@ class VineCopula(TableEstimator):
     def _read_pairs(self, names: list[Any]) -> Callable[[Edge], Any]:
         given = dict(self.pair) if isinstance(self.pair, Mapping) else {None: self.pair}
         default = given.pop(None, None)
-        default = on_cube(CopulaSelector(rotations="by_sign") if default is None else default)
+        default = copier(CopulaSelector(rotations="by_sign") if default is None else default)
         chosen = {}
         for key, estimator in given.items():
             if len(columns := frozenset(column_positions("pair", key, names))) != 2:
                 raise ValueError(f"A key of pair must be two columns, or None; got {key!r}.")
-            chosen[columns] = on_cube(estimator)
-        return lambda edge: clone(chosen.get(frozenset(edge[:2]), default))
+            chosen[columns] = copier(estimator)
+        return lambda edge: chosen.get(frozenset(edge[:2]), default)()
 
     def _known_structure(self, sample: Sample) -> Structure | None:
         named = isinstance(self.structure, str)
@@ -219,7 +260,7 @@ class VineCopula(TableEstimator):
             e._as_chosen() if hasattr(e, "_as_chosen") else clone(e) for e in self.estimators_
         )
         pairs = {edge[:2]: estimator for edge, estimator in zip(edges, chosen, strict=True)}
-        return clone(self).set_params(structure=edges, order=None, pair=pairs)
+        return clone(self).set_params(structure=edges, order=None, pair=pairs, truncation=None)
 
     @property
     def _vine(self) -> Vine:
@@ -234,11 +275,11 @@ class VineCopula(TableEstimator):
     @property
     def _labels(self) -> list[str]:
         names = fitted_names(self)
-        return [_label(edge, names) for edge in self._structure.edges]
+        return [edge_label(edge, names) for edge in self._structure.edges]
 
     @property
     def _varies(self) -> bool:
-        return any(getattr(e, "_varies", hasattr(e, "hfunc")) for e in self.estimators_)
+        return self._has_varying_edges
 
     @property
     def _depends_on_atoms(self) -> bool:
@@ -256,6 +297,10 @@ class VineCopula(TableEstimator):
 
         return on_boxes(self._vine, snap)
 
+    def _is_compiled(self, points: Points) -> bool:
+        """Whether `copula_` says all that the edges' estimators would, and in compiled code."""
+        return self._has_plain_edges and is_compiled(self._vine) and not np.isnan(points.u).any()
+
     def _h(self, k: int, first: Points, second: Points, given: int) -> Points:
         return conditional(self.estimators_[k], first, second, given)
 
@@ -270,16 +315,22 @@ class VineCopula(TableEstimator):
     def _log_densities(self, points: Any) -> Array:
         if isinstance(points, Boxes):
             return self._on_boxes.log_likelihoods(points)
+        if self._is_compiled(points):
+            return self.copula_._logpdf(points)
         return np.asarray(sum(log_density(*each) for each in self._inputs(points)))
 
     def _to_uniforms(self, points: Any) -> Array:
         if isinstance(points, Boxes):
             return self._on_boxes.rosenblatt(points, self._jitter()).u
+        if self._is_compiled(points):
+            return self.copula_._rosenblatt(points).u
         return Points.stack(self._structure.rosenblatt(_variables(points), self._h)).u
 
     def _from_uniforms(self, points: Points) -> Points:
         if self._depends_on_atoms:
             return self._on_boxes.inverse_rosenblatt(points)
+        if self._is_compiled(points):
+            return self.copula_._inverse_rosenblatt(points)
         return Points.stack(self._structure.inverse(_variables(points), self._h, self._h_inverse))
 
     def _draw(self, n: int, rng: np.random.Generator, qmc: bool) -> Points:
@@ -324,7 +375,7 @@ class VineCopula(TableEstimator):
                 "given": tuple(names[j] for j in given),
             }
             kind = {
-                "family": family_label(best) or type(best).__name__,
+                "family": family_label(getattr(best, "family", None)) or type(best).__name__,
                 "rotation": getattr(best, "rotation", 0),
             }
             params = {
@@ -386,9 +437,3 @@ class VineCopula(TableEstimator):
 
 def _variables(points: Points) -> list[Points]:
     return [points[j] for j in range(points.dim)]
-
-
-def _label(edge: Edge, names: list[Any]) -> str:
-    pair = f"{names[edge.first]},{names[edge.second]}"
-    given = ",".join(str(names[j]) for j in edge.given)
-    return f"{pair}|{given}" if given else pair

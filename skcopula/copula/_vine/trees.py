@@ -9,7 +9,7 @@ import numpy as np
 from ..._numerics.boxes import Boxes
 from ..._utils.typing import Array
 from ..._utils.validation import column_positions
-from ...dependence._correlation import tau_matrix
+from ...dependence._correlation import pair_taus, tau_matrix
 from ...families._vine.structure import Components, Edge, Node, Structure
 from .._paired_rows import PairedRows
 
@@ -27,30 +27,59 @@ def strengths(variables: list[Any], weights: Array | None) -> Array:
         return np.nan_to_num(np.abs(tau_matrix(np.array([v.u for v in variables]), weights)))
 
 
+def joinable(values: dict[Node, Any]) -> dict[tuple[int, ...], list[int]]:
+    """The variables that are conditioned alike, by their conditions. An edge joins two of them."""
+    groups = defaultdict(list)
+    for j, given in values:
+        groups[given].append(j)
+    return {
+        tuple(sorted(given)): sorted(members)
+        for given, members in groups.items()
+        if len(members) > 1
+    }
+
+
+def _candidates(values: dict[Node, Any], weights: Array | None) -> tuple[list[Edge], Array]:
+    """Every possible edge of the next tree, and its strength."""
+    edges = []
+    groups = []
+    for given, members in joinable(values).items():
+        edges += [Edge(first, second, given) for first, second in combinations(members, 2)]
+        groups.append([values[j, frozenset(given)] for j in members])
+    if weights is not None or isinstance(groups[0][0], Boxes):
+        matrices = (strengths(group, weights) for group in groups)
+        return edges, np.concatenate([m[np.triu_indices(len(m), 1)] for m in matrices])
+    # The many small groups of plain points share one call of the kernel.
+    pairs: list[tuple[int, int]] = []
+    columns: list[Array] = []
+    for group in groups:
+        pairs += combinations(range(len(columns), len(columns) + len(group)), 2)
+        columns += [variable.u for variable in group]
+    return edges, np.abs(pair_taus(np.array(columns), *np.array(pairs).T))
+
+
 def next_tree(values: dict[Node, Any], weights: Array | None, star: bool) -> list[Edge]:
     """The spanning tree with the largest sum of absolute taus (Dissmann et al., 2013).
 
     With `star` all its edges share one node, as in a canonical vine.
     """
-    # Two nodes may be joined if they are conditioned alike.
-    groups = defaultdict(list)
-    for j, given in values:
-        groups[given].append(j)
-    candidates: dict[Edge, float] = {}
-    for given, members in groups.items():
-        if len(members) > 1:
-            members.sort()
-            conditions = tuple(sorted(given))
-            tau = strengths([values[j, given] for j in members], weights)
-            if star:
-                root = members[tau.sum(axis=1).argmax()]
-                return [Edge(root, j, conditions) for j in members if j != root]
-            for (a, first), (b, second) in combinations(enumerate(members), 2):
-                candidates[Edge(first, second, conditions)] = tau[a, b]
+    groups = joinable(values)
+    if star:
+        given, members = next(iter(groups.items()))
+        tau = strengths([values[j, frozenset(given)] for j in members], weights)
+        root = members[tau.sum(axis=1).argmax()]
+        return [Edge(root, j, given) for j in members if j != root]
     # Kruskal's algorithm: the strongest edges first, unless they close a cycle.
-    ranked = sorted(candidates, key=lambda edge: (-candidates[edge], edge))
+    edges, taus = _candidates(values, weights)
+    size = sum(len(members) - 1 for members in groups.values())
     components = Components()
-    return [edge for edge in ranked if components.join(*(given | {j} for j, given in edge.inputs))]
+    tree = []
+    for _, edge in sorted(zip((-taus).tolist(), edges, strict=True)):
+        if components.join((edge.first, edge.given), (edge.second, edge.given)):
+            tree.append(edge)
+            if len(tree) == size:
+                break
+    return tree
 
 
 def heavy_path(tau: Array) -> list[int]:
@@ -84,12 +113,21 @@ def ordered(kind: str, order: list[int]) -> Structure:
     return Structure(d, tuple(edges))
 
 
+def _first_tree_on_top(matrix: Array) -> Array:
+    """Any triangular R-vine matrix, with its variables on the antidiagonal and zeros below that."""
+    if not np.triu(matrix, 1).any():  # as in R's VineCopula: the first tree is in the last row
+        return matrix[::-1]
+    if not np.tril(matrix, -1).any():  # Joe's (2014) vine array
+        return matrix[:, ::-1]
+    return matrix
+
+
 def read_structure(structure: Any, names: list[Any]) -> Structure:
     """From a list of edges, or from an R-vine matrix."""
     d = len(names)
     if isinstance(structure, np.ndarray) and structure.shape == (d, d):
         # The entries of a matrix are positions, whatever the labels of the columns.
-        m = structure.astype(int) - 1
+        m = _first_tree_on_top(structure.astype(int)) - 1
         structure = [
             (m[d - 1 - e, e], m[t, e], m[:t, e]) for t in range(d - 1) for e in range(d - 1 - t)
         ]

@@ -7,11 +7,12 @@ from ..._fitting.parameter import Parameter
 from ..._numerics.logspace import log_expm1_exp, log_geometric_draws, log_softplus
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
+from .._compiled import CompiledFamily
 from .base import Archimedean
 from .polynomials import eulerian, log_polynomial
 
 
-class AliMikhailHaq(Archimedean):
+class AliMikhailHaq(CompiledFamily, Archimedean):
     """The Ali-Mikhail-Haq copula, u v / (1 - theta (1 - u)(1 - v)), for weak dependence.
 
     Parameters
@@ -28,6 +29,7 @@ class AliMikhailHaq(Archimedean):
     """
 
     theta: float
+    _kernel = ali_mikhail_haq.KERNEL
 
     def __init__(self, theta: float, dim: int = 2) -> None:
         self._set_params(dim, theta=theta)

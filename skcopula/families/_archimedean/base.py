@@ -137,19 +137,7 @@ class Archimedean(ParametricFamily):
         return float(24 * (SQUARE_WEIGHTS * u * (self._cdf(below) - u * u * t)).sum())
 
 
-def away_from_zero(theta: float, gap: float) -> float:
+def away_from_zero(theta: float) -> float:
     """For families that are the independence copula only in the limit as theta goes to 0."""
-    return theta if abs(theta) >= gap else gap
-
-
-# Closer to 0 than this, a generator equals its limit to rounding.
-GENERATOR_GAP = 1e-17
-# Closer to 0 than this, a score loses more to cancellation than it changes with theta.
-SCORE_GAP = 1e-8
-
-
-def linear_near_zero(theta: float, rows: Array) -> Array:
-    """Move a log density and score computed at `away_from_zero(theta, SCORE_GAP)` to theta."""
-    if abs(theta) < SCORE_GAP:
-        rows[0] = theta * rows[1]
-    return rows
+    # Closer to 0 than this, a generator equals its limit to rounding.
+    return theta if abs(theta) >= 1e-17 else 1e-17

@@ -7,10 +7,11 @@ from ..._fitting.parameter import Parameter
 from ..._numerics.logspace import log_abs_expm1, softplus
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
+from .._compiled import CompiledFamily
 from .base import Archimedean
 
 
-class BB1(Archimedean):
+class BB1(CompiledFamily, Archimedean):
     """The Clayton-Gumbel copula, with generator (u^-theta - 1)^delta and both tails dependent.
 
     Parameters
@@ -35,6 +36,7 @@ class BB1(Archimedean):
     theta: float
     delta: float
     _bivariate = True
+    _kernel = bb1.KERNEL
 
     def __init__(self, theta: float, delta: float) -> None:
         self._set_params(2, theta=theta, delta=delta)

@@ -7,10 +7,11 @@ from ..._fitting.parameter import Parameter
 from ..._numerics.logspace import log_expm1_exp, log_hazard, log_probability, log_softplus, softplus
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
+from .._compiled import CompiledFamily
 from .base import Archimedean
 
 
-class BB7(Archimedean):
+class BB7(CompiledFamily, Archimedean):
     """The Joe-Clayton copula, with generator (1 - (1 - u)^theta)^-delta - 1.
 
     Each parameter sets one tail.
@@ -37,6 +38,7 @@ class BB7(Archimedean):
     theta: float
     delta: float
     _bivariate = True
+    _kernel = bb7.KERNEL
 
     def __init__(self, theta: float, delta: float) -> None:
         self._set_params(2, theta=theta, delta=delta)

@@ -10,10 +10,11 @@ from ..._fitting.parameter import LOG, Parameter
 from ..._numerics.logspace import log1mexp, log_hazard, log_probability, softplus
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
+from .._compiled import CompiledFamily
 from .base import Archimedean
 
 
-class BB8(Archimedean):
+class BB8(CompiledFamily, Archimedean):
     """The Joe-Frank copula, which is stronger in the upper corner but has no tail dependence.
 
     Its generator is -log((1 - (1 - delta u)^theta) / (1 - (1 - delta)^theta)).
@@ -44,6 +45,7 @@ class BB8(Archimedean):
     theta: float
     delta: float
     _bivariate = True
+    _kernel = bb8.KERNEL
 
     def __init__(self, theta: float, delta: float) -> None:
         self._set_params(2, theta=theta, delta=delta)
@@ -74,14 +76,7 @@ class BB8(Archimedean):
         return rows
 
     def _cdf(self, points: Points) -> Array:
-        return bb8.cdf(self._features(points), self.theta, self.delta)
-
-    def _corner_cdf(self, points: Points) -> Array:
-        return self._cdf(points)
-
-    def _rosenblatt(self, points: Points) -> Points:
-        h = bb8.conditional(self._features(points), self.theta, self.delta)
-        return Points.stack([points[0], Points(*h)])
+        return self._corner_cdf(points)
 
     # Below, p = (1 - delta u)^theta falls from 1 to e = (1 - delta)^theta, and eta = 1 - e.
 

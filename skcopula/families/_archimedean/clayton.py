@@ -11,10 +11,11 @@ from ..._fitting.parameter import Parameter
 from ..._numerics.logspace import log1mexp, log_abs_expm1, log_gamma_draws, softplus
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
-from .base import GENERATOR_GAP, SCORE_GAP, Archimedean, away_from_zero, linear_near_zero
+from .._compiled import CompiledFamily
+from .base import Archimedean, away_from_zero
 
 
-class Clayton(Archimedean):
+class Clayton(CompiledFamily, Archimedean):
     """The Clayton copula, (sum(u^-theta) - dim + 1)^(-1/theta), dependent in the lower tail.
 
     Parameters
@@ -34,6 +35,7 @@ class Clayton(Archimedean):
     """
 
     theta: float
+    _kernel = clayton.KERNEL
 
     def __init__(self, theta: float, dim: int = 2) -> None:
         self._set_params(dim, theta=theta)
@@ -77,8 +79,7 @@ class Clayton(Archimedean):
         return -points.log()
 
     def _log_density(self, features: Array) -> Array:
-        rows = clayton.log_density(features, away_from_zero(self.theta, SCORE_GAP))
-        return linear_near_zero(self.theta, rows)
+        return clayton.log_density(features, self.theta)
 
     def _log_partial_at_hazards(self, hazards: Array, first: bool, second: bool) -> Array:
         if self._theta < 0:
@@ -87,7 +88,7 @@ class Clayton(Archimedean):
 
     @property
     def _theta(self) -> float:
-        return away_from_zero(self.theta, GENERATOR_GAP)
+        return away_from_zero(self.theta)
 
     def _log_base(self, s: Array) -> Array:
         """log(1 + t), or log(1 - t) for negative theta, where phi = |u^-theta - 1|."""

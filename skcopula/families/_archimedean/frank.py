@@ -16,11 +16,12 @@ from ..._numerics.logspace import (
 )
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
-from .base import GENERATOR_GAP, SCORE_GAP, Archimedean, away_from_zero, linear_near_zero
+from .._compiled import CompiledFamily
+from .base import Archimedean, away_from_zero
 from .polynomials import eulerian, log_polynomial
 
 
-class Frank(Archimedean):
+class Frank(CompiledFamily, Archimedean):
     """The Frank copula, with generator -log(expm1(-theta u) / expm1(-theta)) and light tails.
 
     Parameters
@@ -37,6 +38,7 @@ class Frank(Archimedean):
     """
 
     theta: float
+    _kernel = frank.KERNEL
 
     def __init__(self, theta: float, dim: int = 2) -> None:
         self._set_params(dim, theta=theta)
@@ -57,22 +59,17 @@ class Frank(Archimedean):
         return {"theta": tau * (9 - abs(tau)) / (1 - tau**2)}
 
     @classmethod
-    def _features(cls, points: Points) -> Points:
-        return points
+    def _features(cls, points: Points) -> Array:
+        return np.vstack([points.u, points.ubar]) if points.dim == 2 else points.u
 
-    def _log_density(self, features: Points) -> Array:
-        theta = away_from_zero(self.theta, SCORE_GAP)
-        polynomial = eulerian(self.dim - 1)
-        if theta > 0:
-            return linear_near_zero(self.theta, frank.log_density(features.u, theta, polynomial))
-        # Changing the sign of theta reflects one variable.
-        rows = frank.log_density(np.array([features.u[0], features.ubar[1]]), -theta, polynomial)
-        rows[1] *= -1
-        return rows
+    def _log_density(self, features: Array) -> Array:
+        if self.dim == 2:
+            return frank.pair_log_density(features, self.theta)
+        return frank.log_density(features, self.theta, eulerian(self.dim - 1))
 
     @property
     def _theta(self) -> float:
-        return away_from_zero(self.theta, GENERATOR_GAP)
+        return away_from_zero(self.theta)
 
     def _log_phi(self, points: Points) -> Array:
         theta = self._theta

@@ -11,11 +11,12 @@ from ..._fitting.parameter import Parameter
 from ..._numerics.points import Points
 from ..._utils.random import uniforms
 from ..._utils.typing import Array, Params
+from .._compiled import CompiledFamily
 from . import polynomials
 from .base import Archimedean
 
 
-class Gumbel(Archimedean):
+class Gumbel(CompiledFamily, Archimedean):
     """The Gumbel copula, exp(-sum((-log u)^theta)^(1/theta)), dependent in the upper tail.
 
     Parameters
@@ -32,6 +33,7 @@ class Gumbel(Archimedean):
     """
 
     theta: float
+    _kernel = gumbel.KERNEL
 
     def __init__(self, theta: float, dim: int = 2) -> None:
         self._set_params(dim, theta=theta)

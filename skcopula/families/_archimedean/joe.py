@@ -13,11 +13,12 @@ from ..._numerics.logspace import (
 )
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
+from .._compiled import CompiledFamily
 from . import polynomials
 from .base import Archimedean
 
 
-class Joe(Archimedean):
+class Joe(CompiledFamily, Archimedean):
     """The Joe copula, 1 - (1 - prod(1 - (1 - u)^theta))^(1/theta), dependent in the upper tail.
 
     Parameters
@@ -34,6 +35,7 @@ class Joe(Archimedean):
     """
 
     theta: float
+    _kernel = joe.KERNEL
 
     def __init__(self, theta: float, dim: int = 2) -> None:
         self._set_params(dim, theta=theta)

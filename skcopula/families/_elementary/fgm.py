@@ -6,10 +6,10 @@ from ..._cython import fgm
 from ..._fitting.parameter import Parameter
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
-from .._parametric import ParametricFamily
+from .._compiled import CompiledFamily
 
 
-class FGM(ParametricFamily):
+class FGM(CompiledFamily):
     """The Farlie-Gumbel-Morgenstern copula, u v (1 + theta (1 - u)(1 - v)), for weak dependence.
 
     Parameters
@@ -27,6 +27,7 @@ class FGM(ParametricFamily):
     theta: float
     _bivariate = True
     _has_density_on_boundary = True
+    _kernel = fgm.KERNEL
 
     def __init__(self, theta: float) -> None:
         self._set_params(2, theta=theta)
@@ -51,29 +52,7 @@ class FGM(ParametricFamily):
         return fgm.log_density(features, self.theta)
 
     def _cdf(self, points: Points) -> Array:
-        u, v = points.u
-        ubar, _ = points.ubar
-        return u * v * (1 + self.theta - self.theta * (u + ubar * v))
-
-    def _edges(self, given: Points) -> tuple[Array, Array]:
-        """The conditional density at v = 0 and at v = 1. Between them it is linear."""
-        more = 1 + self.theta
-        less = 1 - self.theta
-        return more * given.ubar + less * given.u, more * given.u + less * given.ubar
-
-    def _rosenblatt(self, points: Points) -> Points:
-        bottom, top = self._edges(points[0])
-        v = points[1]
-        h = Points(v.u * (v.u + bottom * v.ubar), v.ubar * (v.ubar + top * v.u))
-        return Points.stack([points[0], h])
-
-    def _inverse_rosenblatt(self, points: Points) -> Points:
-        bottom, top = self._edges(points[0])
-        w = points[1]
-        # The root of a quadratic, in the form that does not cancel.
-        density = np.sqrt(bottom**2 * w.ubar + top**2 * w.u)
-        v = Points(2 * w.u / (bottom + density), 2 * w.ubar / (top + density))
-        return Points.stack([points[0], v])
+        return self._corner_cdf(points)
 
     def _tau(self) -> float:
         return 2 * self.theta / 9

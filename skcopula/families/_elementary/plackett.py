@@ -6,10 +6,10 @@ from ..._cython import plackett
 from ..._fitting.parameter import LOG, Parameter
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
-from .._parametric import ParametricFamily
+from .._compiled import CompiledFamily
 
 
-class Plackett(ParametricFamily):
+class Plackett(CompiledFamily):
     """The Plackett copula: every split of the square into four has the odds ratio theta.
 
     Parameters
@@ -27,6 +27,7 @@ class Plackett(ParametricFamily):
     theta: float
     _bivariate = True
     _has_density_on_boundary = True
+    _kernel = plackett.KERNEL
 
     def __init__(self, theta: float) -> None:
         self._set_params(2, theta=theta)
@@ -50,33 +51,8 @@ class Plackett(ParametricFamily):
     def _log_density(self, features: Array) -> Array:
         return plackett.log_density(features, self.theta)
 
-    def _terms(self, points: Points) -> tuple[Array, Array]:
-        """t and r such that the h-function is (1 - t / r) / 2."""
-        u, v = points.u
-        ubar, vbar = points.ubar
-        t = self.theta * (u * vbar - ubar * v) + (ubar * vbar - u * v)
-        return t, np.sqrt(t * t + 4 * self.theta * v * vbar)
-
     def _cdf(self, points: Points) -> Array:
-        u, v = points.u
-        t, r = self._terms(points)
-        s = t + 2 * self.theta * v
-        # The two forms of the root of a quadratic: each is used where it does not cancel.
-        return np.where(s > 0, 2 * self.theta * u * v / (s + r), (s - r) / (2 * (self.theta - 1)))
-
-    def _rosenblatt(self, points: Points) -> Points:
-        t, r = self._terms(points)
-        tail = 2 * self.theta * points.u[1] * points.ubar[1] / (r * (r + np.abs(t)))
-        return Points.stack([points[0], Points.from_tail(tail, t < 0)])
-
-    def _inverse_rosenblatt(self, points: Points) -> Points:
-        # The square root of v's odds solves a quadratic equation.
-        u, w = points.u
-        ubar, wbar = points.ubar
-        a = self.theta * u + ubar
-        b = self.theta * ubar + u
-        shift = np.arcsinh((w - wbar) * np.sqrt(self.theta / (4 * a * b)) / np.sqrt(w * wbar))
-        return Points.stack([points[0], Points.from_logit(np.log(a / b) + 2 * shift)])
+        return self._corner_cdf(points)
 
     def _rho(self) -> float:
         # Mardia's (1967) formula in x = log theta, and its series where that cancels.

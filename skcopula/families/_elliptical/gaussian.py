@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from ..._cython import elliptical
+from ..._cython import elliptical, elliptical_pair
 from ..._cython.elliptical_cdf import above_lower_bound
+from ..._cython.elliptical_pair import NORMAL_DF
 from ..._cython.products import multiply_lower
 from ..._fitting.parameter import CORR, Parameter
 from ..._numerics.boxes import Boxes
@@ -18,15 +19,14 @@ from ..._utils.typing import Array
 from ..._utils.validation import check_between
 from .._base import lower_bound
 from .._boxes import sequential
+from .._compiled import CompiledFamily
 from .._parametric import Derivatives
 from .base import Elliptical, NormalScores
-from .corners import gaussian_corners
 
-_NORMAL_DF = 1e24  # a t law that equals the normal to rounding, as far out as floats reach
 _SWEEPS = 20
 
 
-class Gaussian(Elliptical):
+class Gaussian(CompiledFamily, Elliptical):
     """The copula of the multivariate normal distribution.
 
     Parameters
@@ -51,6 +51,8 @@ class Gaussian(Elliptical):
     >>> Gaussian(0.5).tail_dependence(level=0.99)
     (0.1293..., 0.1293...)
     """
+
+    _kernel = elliptical_pair.GAUSSIAN
 
     def __init__(self, corr: Any, dim: int | None = None) -> None:
         self._set_correlation(corr, dim)
@@ -78,6 +80,9 @@ class Gaussian(Elliptical):
     @classmethod
     def _features(cls, points: Points) -> NormalScores:
         return NormalScores(points)
+
+    def _constants(self) -> Array:
+        return self.corr[1, :1]
 
     def _terms(self, features: NormalScores) -> tuple[Array, Array, Derivatives]:
         return *elliptical.gaussian(features.z, self._whiten), {}
@@ -108,10 +113,6 @@ class Gaussian(Elliptical):
     def _conditioned(self, corr: float) -> Elliptical:
         return Gaussian(corr)
 
-    def _corner_cdf(self, points: Points) -> Array:
-        corr = self.corr[1, 0]
-        return gaussian_corners(points, corr) if abs(corr) <= 0.925 else self._cdf(points)
-
     def _draw_within(self, boxes: Boxes, rng: np.random.Generator) -> Points:
         # With many intervals few paths have any weight, so Gibbs sweeps finish the work.
         if sequential.most_intervals(boxes) <= 2:
@@ -136,8 +137,8 @@ class Gaussian(Elliptical):
         return sequential.kept_within(Points.from_normal(z), boxes)
 
     def _bivariate_cdf(self, points: Points) -> Array:
-        a = points.normal_scores() / np.sqrt(_NORMAL_DF)
-        return lower_bound(points) + above_lower_bound(a, _NORMAL_DF, self.corr[1, 0])
+        a = points.normal_scores() / np.sqrt(NORMAL_DF)
+        return lower_bound(points) + above_lower_bound(a, NORMAL_DF, self.corr[1, 0])
 
     def _monte_carlo_cdf(self, y: Array, rng: np.random.Generator) -> float:
         from scipy.stats import multivariate_normal

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.special import betaincinv, digamma, poch, stdtr
 
-from ..._cython import elliptical
+from ..._cython import elliptical, elliptical_pair
 from ..._cython.elliptical_cdf import above_lower_bound
 from ..._fitting.parameter import CORR, Parameter, degrees_of_freedom
 from ..._numerics.points import Points
@@ -16,9 +16,9 @@ from ..._numerics.roots import solve_increasing
 from ..._utils.typing import Array, Params
 from ...distributions._student import compressed_quantiles, quantiles, tail_probabilities
 from .._base import lower_bound
+from .._compiled import CompiledFamily
 from .._parametric import Derivatives
 from .base import Elliptical, NormalScores
-from .corners import student_corners
 
 _DF = degrees_of_freedom("[0.1, inf)", (0.5, 1000))
 
@@ -34,7 +34,7 @@ class _Quantiles(NormalScores):
         return self._last[1]
 
 
-class StudentT(Elliptical):
+class StudentT(CompiledFamily, Elliptical):
     """The copula of the multivariate t distribution, equally dependent in both tails.
 
     Parameters
@@ -64,6 +64,7 @@ class StudentT(Elliptical):
     """
 
     df: float
+    _kernel = elliptical_pair.STUDENT
 
     def __init__(self, corr: Any, df: float, dim: int | None = None) -> None:
         self._set_correlation(corr, dim)
@@ -80,6 +81,9 @@ class StudentT(Elliptical):
     @classmethod
     def _features(cls, points: Points) -> _Quantiles:
         return _Quantiles(points)
+
+    def _constants(self) -> Array:
+        return self._kernel.constants([self.corr[1, 0], self.df])
 
     @property
     def _log_norm(self) -> float:
@@ -113,9 +117,6 @@ class StudentT(Elliptical):
     def _bivariate_cdf(self, points: Points) -> Array:
         a = compressed_quantiles(points.normal_scores(), self.df)[:2]
         return lower_bound(points) + above_lower_bound(a, self.df, self.corr[1, 0])
-
-    def _corner_cdf(self, points: Points) -> Array:
-        return student_corners(points, self.corr[1, 0], self.df)
 
     def _monte_carlo_cdf(self, y: Array, rng: np.random.Generator) -> float:
         from scipy.stats import multivariate_t

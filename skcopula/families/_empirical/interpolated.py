@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._cython.interpolated import KERNEL
 from ..._numerics.boxes import Boxes
 from ..._numerics.points import Points
 from ..._utils.typing import Array
 from .._base import Copula
+from .._compiled_pair import CompiledPair
 
 
 class Hats:
@@ -114,16 +116,18 @@ class Interpolated(Copula):
     def _pair(self, first: int, second: int) -> Copula:
         return self._transposed if first else self
 
-    def _given(self, u: Array) -> Array:
-        """The conditional density at the knots, (n, m)."""
-        cell, share = self._hats.locate(u)
-        return self.density[cell] * (1 - share[:, None]) + self.density[cell + 1] * share[:, None]
+    def _constants(self, density: Array) -> Array:
+        tables = []
+        for oriented in (density, density[:, ::-1]):
+            tables += [oriented, oriented @ self._hats.totals.T]
+        return np.concatenate([[len(self.knots)], self.knots, np.ravel(tables)])
+
+    @cached_property
+    def _compiled(self) -> CompiledPair:
+        return CompiledPair(KERNEL, self._constants(self.density), self._constants(self.density.T))
 
     def _logpdf(self, points: Points) -> Array:
-        (i, j), (s, t) = self._hats.locate(points.u)
-        below = (1 - t) * self.density[i, j] + t * self.density[i, j + 1]
-        above = (1 - t) * self.density[i + 1, j] + t * self.density[i + 1, j + 1]
-        return np.log((1 - s) * below + s * above)
+        return KERNEL.log_density(points.u, points.ubar, self._compiled.constants)
 
     def _cdf(self, points: Points) -> Array:
         u, v = map(self._hats.up_to, points.u)
@@ -134,31 +138,11 @@ class Interpolated(Copula):
             points
         )
 
-    def _from_nearer_end(self, points: Points) -> tuple[Array, Array, Array]:
-        """The second variable's smaller tail, if that is the upper, and the density from there."""
-        upper = points.u[1] > 0.5
-        heights = self._given(points.u[0])
-        heights[upper] = heights[upper, ::-1]
-        return np.minimum(points.u[1], points.ubar[1]), upper, heights
-
     def _rosenblatt(self, points: Points) -> Points:
-        tail, upper, heights = self._from_nearer_end(points)
-        mass = np.einsum("ij,ij->i", heights, self._hats.up_to(tail))
-        return points.replace(1, Points.from_tail(np.minimum(mass, 1), upper))
+        return points.replace(1, self._compiled.conditional(points))
 
     def _inverse_rosenblatt(self, points: Points) -> Points:
-        tail, upper, heights = self._from_nearer_end(points)
-        totals = heights @ self._hats.totals.T
-        cell = (totals[:, 1:-1] <= tail[:, None]).sum(axis=1)
-        rows = np.arange(points.n)
-        left = heights[rows, cell]
-        right = heights[rows, cell + 1]
-        rest = tail - totals[rows, cell]
-        # Within a cell the cdf is quadratic: rest = left x + (right - left) x^2 / (2 step).
-        root = np.sqrt(np.maximum(left**2 + 2 * (right - left) * rest / self._hats.steps[cell], 0))
-        return points.replace(
-            1, Points.from_tail(self.knots[cell] + 2 * rest / (left + root), upper)
-        )
+        return points.replace(1, self._compiled.inverse(points))
 
     def _log_boxes(self, boxes: Boxes) -> Array:
         u, v = (self._hats.over(boxes[j]) for j in (0, 1))

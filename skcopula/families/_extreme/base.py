@@ -1,29 +1,22 @@
 """Everything that follows from the exponent function of an extreme-value copula."""
 
-from abc import abstractmethod
-
 import numpy as np
 
 from ..._cython.elementary import logarithm
 from ..._numerics.points import Points
 from ..._numerics.quadrature import NODES, WEIGHTS
-from ..._numerics.roots import solve_increasing
 from ..._utils.typing import Array
-from .._parametric import ParametricFamily
+from .._compiled import CompiledFamily
 
 
-class ExtremeValue(ParametricFamily):
+class ExtremeValue(CompiledFamily):
     """C(u, v) = exp(-l(-log u, -log v)), where l is convex and l(c x, c y) = c l(x, y).
 
-    A family supplies `_tail_limit` and the three functions of its kernel: `_cdf`, `_h`, and
-    `_log_density`, whose features are log(-log u). Pickands' function is A(t) = l(1 - t, t).
+    A family supplies `_tail_limit`, `_kernel`, and `_log_density`, whose features are log(-log u).
+    Pickands' function is A(t) = l(1 - t, t).
     """
 
     _bivariate = True
-
-    @abstractmethod
-    def _h(self, rows: Array) -> Array:
-        """The (2, n) rows h and 1 - h, from the (4, n) rows u, v, 1 - u and 1 - v."""
 
     @property
     def _bend(self) -> float:
@@ -34,26 +27,8 @@ class ExtremeValue(ParametricFamily):
     def _features(cls, points: Points) -> Array:
         return logarithm(-points.log())
 
-    def _rosenblatt(self, points: Points) -> Points:
-        h = self._h(np.vstack([points.u, points.ubar]))
-        return Points.stack([points[0], Points(*h)])
-
-    def _inverse_rosenblatt(self, points: Points) -> Points:
-        given = points[0]
-        target = points[1].logit()
-
-        def equation(logit: Array, at: Array) -> tuple[Array, Array]:
-            v = Points.from_logit(logit)
-            pair = Points.stack([given[at], v])
-            h = self._rosenblatt(pair)[1]
-            slope = np.exp(self._logpdf(pair)) * (v.u * v.ubar) / (h.u * h.ubar)
-            return h.logit() - target[at], slope
-
-        # Start between independence and v = u.
-        strength = self._tail_limit(np.ones(2, dtype=bool))
-        start = strength * given.logit() + (1 - strength) * target
-        roots = solve_increasing(equation, np.clip(start, -700, 700), -700, 700)
-        return Points.stack([given, Points.from_logit(roots)])
+    def _cdf(self, points: Points) -> Array:
+        return self._corner_cdf(points)
 
     def _simplex(self) -> tuple[Array, Array, Array]:
         """Nodes x = 1 - t and y = t, and weights, for integrals over t on each side of the bend."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._cython import galambos
 from ..._fitting.parameter import Parameter
-from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
 from .base import ExtremeValue
 
@@ -38,6 +37,7 @@ class Galambos(ExtremeValue):
     """
 
     theta: float
+    _kernel = galambos.KERNEL
 
     def __init__(self, theta: float) -> None:
         self._set_params(2, theta=theta)
@@ -59,12 +59,6 @@ class Galambos(ExtremeValue):
         if self.theta == 0:
             rows[:] = 0
         return rows
-
-    def _h(self, rows: Array) -> Array:
-        return galambos.conditional(rows, self.theta)
-
-    def _cdf(self, points: Points) -> Array:
-        return galambos.cdf(np.vstack([points.u, points.ubar]), self.theta)
 
     def _tail_limit(self, flip: Array) -> float:
         return 2 ** (-1 / self.theta) if flip.all() and self.theta > 0 else 0.0

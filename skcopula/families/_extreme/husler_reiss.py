@@ -2,12 +2,10 @@
 
 from functools import cache
 
-import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..._cython import husler_reiss
 from ..._fitting.parameter import Parameter
-from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
 from .base import ExtremeValue
 
@@ -41,6 +39,7 @@ class HuslerReiss(ExtremeValue):
     """
 
     theta: float
+    _kernel = husler_reiss.KERNEL
 
     def __init__(self, theta: float) -> None:
         self._set_params(2, theta=theta)
@@ -58,12 +57,6 @@ class HuslerReiss(ExtremeValue):
 
     def _log_density(self, features: Array) -> Array:
         return husler_reiss.log_density(features, self.theta)
-
-    def _h(self, rows: Array) -> Array:
-        return husler_reiss.conditional(rows, self.theta)
-
-    def _cdf(self, points: Points) -> Array:
-        return husler_reiss.cdf(np.vstack([points.u, points.ubar]), self.theta)
 
     def _tail_limit(self, flip: Array) -> float:
         return 2 * ndtr(-1 / self.theta) if flip.all() and self.theta > 0 else 0.0

@@ -1,14 +1,12 @@
 """The Tawn copula."""
 
-from functools import cache
-
-import numpy as np
+from functools import cache, cached_property
 
 from ..._cython import tawn
 from ..._fitting.parameter import Parameter
-from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
 from .._base import Copula
+from .._compiled_pair import CompiledPair
 from .base import ExtremeValue
 
 
@@ -46,6 +44,7 @@ class Tawn(ExtremeValue):
     theta: float
     psi1: float
     psi2: float
+    _kernel = tawn.KERNEL
 
     def __init__(self, theta: float, psi1: float = 1.0, psi2: float = 1.0) -> None:
         self._set_params(2, theta=theta, psi1=psi1, psi2=psi2)
@@ -76,17 +75,16 @@ class Tawn(ExtremeValue):
     def _reordered(self, order: list[int]) -> Copula:
         return self._pair(*order)
 
+    @cached_property
+    def _compiled(self) -> CompiledPair:
+        swapped = self._kernel.constants([self.theta, self.psi2, self.psi1])
+        return CompiledPair(self._kernel, self._constants(), swapped)
+
     def _log_density(self, features: Array) -> Array:
         rows = tawn.log_density(features, self.theta, self.psi1, self.psi2)
         if self.theta == 1:
             rows[[0, 2, 3]] = 0
         return rows
-
-    def _h(self, rows: Array) -> Array:
-        return tawn.conditional(rows, self.theta, self.psi1, self.psi2)
-
-    def _cdf(self, points: Points) -> Array:
-        return tawn.cdf(np.vstack([points.u, points.ubar]), self.theta, self.psi1, self.psi2)
 
     def _tail_limit(self, flip: Array) -> float:
         low, high = sorted([self.psi1, self.psi2])

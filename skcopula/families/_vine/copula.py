@@ -1,6 +1,6 @@
 """The regular vine copula."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +13,15 @@ from ..._utils.random import uniforms
 from ..._utils.typing import Array
 from ..._utils.validation import check_count
 from .._base import Copula
+from .._elementary.independence import Independence
 from .._empirical.from_ranks import Empirical
 from .boxes import BoxVine, Snap
+from .compiled import CompiledVine
+from .rare import RareEvents
 from .structure import Edge, Structure
+
+# So many of the reference draws below a point give its cdf to about 1%.
+_ENOUGH_DRAWS = 2000
 
 
 class Vine(Copula):
@@ -34,10 +40,15 @@ class Vine(Copula):
         `rosenblatt` conditions each variable on those before it here. It is the order of the
         columns wherever the vine allows that.
 
+    See Also
+    --------
+    skcopula.copula.VineCopula : Chooses and fits a vine.
+
     Notes
     -----
     The cdf, and the measures of a pair outside the first tree, are seeded quasi-Monte Carlo
-    estimates. For such a pair, tail dependence needs a level.
+    estimates. The cdf has a relative standard error of about 1%, however rare the event, and warns
+    above 5%. For a pair outside the first tree, tail dependence needs a level.
 
     Examples
     --------
@@ -75,11 +86,20 @@ class Vine(Copula):
 
     @property
     def order(self) -> tuple[int, ...]:
+        """The order in which `rosenblatt` conditions the variables."""
         return tuple(j for j, _ in self._structure.default_chains)
 
     @cached_property
     def _oriented_pairs(self) -> list[tuple[Copula, Copula]]:
         return [(edge[3], edge[3]._pair(1, 0)) for edge in self.edges]
+
+    @cached_property
+    def _engine(self) -> CompiledVine | None:
+        """The compiled recursions, unless a pair is written in Python."""
+        copulas = [edge[3] for edge in self.edges]
+        if not all(copula._compiled or type(copula) is Independence for copula in copulas):
+            return None
+        return CompiledVine(self._structure, [copula._compiled for copula in copulas])
 
     def _h(self, k: int, first: Points, second: Points, given: int) -> Points:
         pair = Points.stack([second, first] if given else [first, second])
@@ -90,25 +110,27 @@ class Vine(Copula):
         return self._oriented_pairs[k][given]._inverse_rosenblatt(pair)[1].off_boundary()
 
     def _logpdf(self, points: Points) -> Array:
+        if self._engine:
+            return self._engine.log_density(points)
         total = np.zeros(points.n)
         for k, *pair in self._structure.walk([points[j] for j in range(self.dim)], self._h):
             total += self.edges[k][3]._logpdf(Points.stack(pair))
         return total
 
-    def _rosenblatt(self, points: Points) -> Points:
-        return Points.stack(
-            self._structure.rosenblatt([points[j] for j in range(self.dim)], self._h)
-        )
+    def _rosenblatt(self, points: Points, first: Sequence[int] = ()) -> Points:
+        if self._engine:
+            return self._engine.transform(points, False, first)
+        columns = [points[j] for j in range(self.dim)]
+        return Points.stack(self._structure.rosenblatt(columns, self._h, first))
 
-    def _inverse_rosenblatt(self, points: Points, first: list[int] | None = None) -> Points:
+    def _inverse_rosenblatt(self, points: Points, first: Sequence[int] = ()) -> Points:
+        if self._engine:
+            return self._engine.transform(points, True, first)
         parts = []
         for part in chunks(points.n, len(self.edges), budget=2**23):  # every node is held at once
             columns = [points[j, part] for j in range(self.dim)]
-            parts.append(
-                Points.stack(
-                    self._structure.inverse(columns, self._h, self._h_inverse, first or ())
-                )
-            )
+            variables = self._structure.inverse(columns, self._h, self._h_inverse, first)
+            parts.append(Points.stack(variables))
         return Points.join(parts)
 
     def _sample_given(
@@ -117,9 +139,9 @@ class Vine(Copula):
         if {j for j, _ in self._structure.chains(known)[: len(known)]} != set(known):
             return super()._sample_given(known, values, n, rng, qmc)
         point = Points.of(np.full((self.dim, values.n), 0.5)).replace(known, values)
-        heads = self._structure.rosenblatt([point[j] for j in range(self.dim)], self._h, known)
+        heads = self._rosenblatt(point, known)
         w = Points.of(uniforms(self.dim, n, rng, qmc))
-        w = w.replace(known, Points.stack([heads[j] for j in known]))
+        w = w.replace(known, heads[known])
         return self._inverse_rosenblatt(w, known)
 
     def _integrate(self, boxes: Boxes) -> Array:
@@ -138,7 +160,12 @@ class Vine(Copula):
     def _reflected_cdf(self, points: Points, flip: Array) -> Array:
         if self.dim == 2:
             return self._pair(0, 1)._orthant(points, flip)
-        return self._simulated_cdf(points, flip)
+        result = self._simulated_cdf(points, flip)
+        rare = result * self._reference_draws.shape[1] < _ENOUGH_DRAWS
+        if rare.any():
+            events = RareEvents(self._structure, self._h, self._h_inverse, flip)
+            result[rare] = events.probabilities(points[:, rare])
+        return result
 
     def _pair(self, first: int, second: int) -> Copula:
         for k in self._structure.trees[0]:
@@ -163,3 +190,7 @@ def structure_of(vine: Vine) -> Structure:
 def on_boxes(vine: Vine, snap: Snap = lambda j, points: Boxes.of(points)) -> BoxVine:
     """The law of a vine under margins with atoms; by default under continuous ones."""
     return BoxVine(vine._structure, vine._oriented_pairs, snap)
+
+
+def is_compiled(vine: Vine) -> bool:
+    return vine._engine is not None

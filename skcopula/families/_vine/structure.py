@@ -158,16 +158,26 @@ class Structure:
     ) -> list[Any]:
         values: dict[Node, Any] = {}
         for j, chain in self.chains(first) if first else self.default_chains:
-            # Undo the conditioning of variable j, from its last tree down to its first.
-            w = columns[j]
-            for k in chain[::-1]:
-                edge = self.edges[k]
-                given = int(edge.first == j)
-                partner = values[edge.inputs[given]]
-                values[edge.output(given)] = w
-                w = inverse(k, *((w, partner) if given else (partner, w)), given)
-                if edge.output(1 - given) in self.needed:
-                    pair = (w, partner) if given else (partner, w)
-                    values[edge.output(1 - given)] = h(k, *pair, 1 - given)
-            values[j, frozenset()] = w
+            self.undo(j, chain, columns[j], values, h, inverse)
         return [values[j, frozenset()] for j in range(self.dim)]
+
+    def undo(
+        self,
+        j: int,
+        chain: list[int],
+        w: Any,
+        values: dict[Node, Any],
+        h: Conditional,
+        inverse: Conditional,
+    ) -> None:
+        """Undo the conditioning of variable j from its last tree down, and add to `values`."""
+        for k in chain[::-1]:
+            edge = self.edges[k]
+            given = int(edge.first == j)
+            partner = values[edge.inputs[given]]
+            values[edge.output(given)] = w
+            w = inverse(k, *((w, partner) if given else (partner, w)), given)
+            if edge.output(1 - given) in self.needed:
+                pair = (w, partner) if given else (partner, w)
+                values[edge.output(1 - given)] = h(k, *pair, 1 - given)
+        values[j, frozenset()] = w

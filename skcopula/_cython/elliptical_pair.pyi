@@ -1,0 +1,5 @@
+from .pair import PairKernel
+
+GAUSSIAN: PairKernel
+STUDENT: PairKernel
+NORMAL_DF: float

@@ -1,0 +1,3 @@
+from .pair import PairKernel
+
+KERNEL: PairKernel

@@ -1,3 +1,0 @@
-from .._utils.typing import Array
-
-def integral(squares: Array, df: float, rule: Array) -> Array: ...
