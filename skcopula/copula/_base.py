@@ -368,6 +368,7 @@ class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, Stor
         return Sample.learn(columns, share_features(self, margins), names)
 
     def _fit_and_warn(self, sample: Sample) -> Self:
+        self._columns = sample.columns  # from which a frozen filter before it finds today's state
         warn_all(data_warnings(sample, self._takes_wide_tables), stacklevel=3)
         warn_all(self._fit_sample(sample), stacklevel=3)
         return self

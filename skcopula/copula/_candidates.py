@@ -37,8 +37,8 @@ def _every_family(rotations: tuple[int, ...] | None, dim: int) -> Sequence[Named
 def is_fragile(row: dict[str, Any]) -> bool:
     """Whether a fit owes its likelihood to a few rows, and so would fail on new ones.
 
-    Clayton's negative theta rules out a corner of the square, just beyond the last row there. Tawn's
-    density can close in on a curve through some rows, where its likelihood has no bound.
+    Clayton's negative theta rules out a corner of the square, just beyond the last row there.
+    Tawn's density can close in on a curve through some rows, where its likelihood has no bound.
     """
     params = row.get("params", {})
     if row["family"] == "clayton":

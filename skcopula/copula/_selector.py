@@ -10,6 +10,7 @@ from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 from sklearn.utils.validation import check_is_fitted
 
+from .._utils.calendar import check_time_order
 from .._utils.parallel import progress, run_tasks
 from .._utils.random import generator
 from .._utils.typing import Params, Seed, Table
@@ -41,8 +42,8 @@ class CopulaSelector(Delegating):
         Each item is a family's name or class, a (family, rotation) pair, or a copula estimator,
         whose own `margins` give way to the selector's. By default: independence, Gaussian, t,
         Clayton, Gumbel, Frank and Joe. "all" takes every built-in family but the four skewed ones,
-        and in two dimensions a `KernelCopula`. It rotates "by_sign" unless told otherwise, and ranks
-        last the fits that hang on a few rows: a negative Clayton, and a spike of a Tawn copula.
+        and in two dimensions a `KernelCopula`. It rotates "by_sign" unless told otherwise, and
+        ranks last the fits that hang on a few rows: a negative Clayton, and a spike of a Tawn copula.
     criterion : {"aic", "bic", "cv", "tail"}, default="aic"
         "cv" is the mean log density of held-out rows, with the margins learned in each fold.
         "tail" is the root mean square gap to the sample's tail dependence at `level`.
@@ -141,7 +142,10 @@ class CopulaSelector(Delegating):
         sample = self._learn_margins(X, sample_weight)
         if groups is not None and sample_weight is not None:
             groups = np.asarray(groups)[check_weights(sample_weight, len(groups)) != 0]
-        return self._fit_and_warn(replace(sample, groups=groups))
+        self._fit_and_warn(replace(sample, groups=groups))
+        if self._varies:
+            check_time_order(X)
+        return self
 
     @property
     def _points_only(self) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._numerics.boxes import Boxes
 from .._numerics.points import Points
+from .._utils.calendar import Calendar, check_time_order, dates_of
 from .._utils.tables import read_table
 from .._utils.typing import Array, Table
 from .._utils.validation import share_features
@@ -21,6 +22,7 @@ class TableEstimator(CopulaEstimator):
     """Takes counts, categories, gaps and weights. `_fit_copula` may therefore get boxes."""
 
     discrete: Any
+    _dates: tuple[Any, ...] = ()  # a `Calendar`, for parts that vary in time
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -52,7 +54,10 @@ class TableEstimator(CopulaEstimator):
         -------
         self
         """
-        return self._fit_and_warn(self._learn_margins(X, sample_weight))
+        self._fit_and_warn(self._learn_margins(X, sample_weight))
+        if self._varies:
+            check_time_order(X)
+        return self
 
     def score(self, X: Table, y: None = None, sample_weight: Any = None) -> float:
         """The mean of `score_samples`.
@@ -84,7 +89,20 @@ class TableEstimator(CopulaEstimator):
         weights = read_weights(sample_weight, table.columns.shape[1])
         table = order_levels(table, weights)
         share_features(self, margins)
+        self._dates = tuple(Calendar.of(X))
         return Sample.learn(table.columns, margins, table.names, weights, table.categories)
+
+    @property
+    def _memory(self) -> int:
+        """Roughly, the rows after which the starting state of a varying part no longer matters."""
+        return 0
+
+    def _to_points(self, X: Table) -> Points:
+        points = super()._to_points(X)
+        if self._varies:
+            check_time_order(X)
+            Calendar(*self._dates).check_restart(dates_of(X), self._memory)
+        return points
 
 
 class Delegating(TableEstimator):
@@ -97,6 +115,10 @@ class Delegating(TableEstimator):
     @property
     def _varies(self) -> bool:
         return self._inner._varies
+
+    @property
+    def _memory(self) -> int:
+        return getattr(self._inner, "_memory", 0)
 
     @property
     def _takes_gaps(self) -> bool:

@@ -278,6 +278,10 @@ class VineCopula(TableEstimator):
         return [edge_label(edge, names) for edge in self._structure.edges]
 
     @property
+    def _memory(self) -> int:
+        return max(getattr(e, "_memory", 0) for e in self.estimators_)
+
+    @property
     def _varies(self) -> bool:
         return self._has_varying_edges
 
