@@ -43,7 +43,7 @@ class CopulaSelector(Delegating):
         whose own `margins` give way to the selector's. By default: independence, Gaussian, t,
         Clayton, Gumbel, Frank and Joe. "all" takes every built-in family but the four skewed ones,
         and in two dimensions a `KernelCopula`. It rotates "by_sign" unless told otherwise, and
-        ranks last the fits that hang on a few rows: a negative Clayton, and a spike of a Tawn copula.
+        ranks last the fits that hang on a few rows: a negative Clayton, and a spiked Tawn.
     criterion : {"aic", "bic", "cv", "tail"}, default="aic"
         "cv" is the mean log density of held-out rows, with the margins learned in each fold.
         "tail" is the root mean square gap to the sample's tail dependence at `level`.

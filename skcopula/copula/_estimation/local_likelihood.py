@@ -90,7 +90,7 @@ class LocalLikelihood:
         The search walks from a usual bandwidth for as long as the score rises. Each step starts
         from the densities of the last.
         """
-        training = self.weights - held_out
+        training = np.ascontiguousarray(self.weights - held_out)
 
         def score(width: float, densities: list[Array], rounds: int) -> tuple[float, list[Array]]:
             pairs = zip(training, densities, strict=True)
