@@ -9,10 +9,10 @@ demo: $(VENV)/.installed
 	$(BIN)/python examples/daily_returns.py
 
 test: $(VENV)/.extra-test
-	$(BIN)/python -m pytest -q -n auto -m "not slow"
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "not slow"
 
 test-slow: $(VENV)/.extra-test
-	$(BIN)/python -m pytest -q -n auto -m slow
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow
 
 lint: $(VENV)/.extra-lint
 	$(BIN)/ruff check .

@@ -4,6 +4,7 @@ import ast
 import graphlib
 import re
 from collections import Counter, defaultdict
+from functools import cache
 from pathlib import Path
 
 import skcopula
@@ -38,8 +39,13 @@ MODULES = {
 }
 
 
+@cache
+def nodes(module):
+    return list(ast.walk(MODULES[module]))
+
+
 def imports(module):
-    for node in ast.walk(MODULES[module]):
+    for node in nodes(module):
         if isinstance(node, ast.ImportFrom) and node.level:
             base = (*module[: -node.level], *filter(None, (node.module or "").split(".")))
             for name in node.names:
@@ -78,8 +84,8 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_packages_reach_each_other_only_through_the_contracts():
     defined = defaultdict(set)
     used = defaultdict(set)
-    for module, tree in MODULES.items():
-        for node in ast.walk(tree):
+    for module in MODULES:
+        for node in nodes(module):
             if isinstance(node, ast.FunctionDef):
                 defined[module[0]].add(node.name)
             elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -45,7 +46,9 @@ ESTIMATORS = [
     MarginalTransformer("kde", output_distribution="normal"),
     MarginalTransformer("norm"),
 ]
-each_estimator = pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
+# The first of each class. Its arguments have no bearing on the names and containers of its output.
+ONE_OF_EACH = list({type(estimator): estimator for estimator in reversed(ESTIMATORS)}.values())
+OTHERS = [CopulaSelector(), VineCopula(), *(e for e in ESTIMATORS if e not in ONE_OF_EACH)]
 each_copula = pytest.mark.parametrize("estimator", COPULAS, ids=repr)
 
 # The checks fit tiny tables of noise and small integers, about which the estimators rightly warn.
@@ -63,14 +66,26 @@ def table():
 
 
 @expected_warnings
-@estimator_checks.parametrize_with_checks(ESTIMATORS)
+@estimator_checks.parametrize_with_checks(ONE_OF_EACH)
 def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.slow
+@expected_warnings
+@estimator_checks.parametrize_with_checks(OTHERS)
+def test_scikit_learn_checks_on_the_others(estimator, check, monkeypatch):
+    if isinstance(estimator, VineCopula):
+        # Weights and repeated rows are compared at 1e-7, on 15 rows of 30 columns. Each edge's
+        # optimiser stops within about that, and 29 trees pass the difference on, up to 1e-5.
+        compare = partial(estimator_checks.assert_allclose_dense_sparse, rtol=1e-4)
+        monkeypatch.setattr(estimator_checks, "assert_allclose_dense_sparse", compare)
     check(estimator)
 
 
 @expected_warnings
 @pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
-@each_estimator
+@pytest.mark.parametrize("estimator", ONE_OF_EACH, ids=repr)
 @pytest.mark.parametrize(
     "check",
     [
@@ -158,7 +173,7 @@ def test_insurance_losses(read_data, method):
     ids=repr,
 )
 def test_a_duplicated_column_is_named(estimator, table, sign):
-    X = table[["a"]].assign(twin=sign * table["a"])
+    X = table[["a"]].assign(twin=sign * table["a"])[:40]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:

@@ -32,7 +32,8 @@ def test_fits_in_threads_change_nothing(case):
     def work(_):
         return outputs(case.fit(), case.X)
 
-    work(0)  # libraries add filters and thread pools when they are first imported
+    # Libraries add filters and thread pools when they are first imported.
+    outputs(case.fitted(), case.X)
     before = process_state()
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(work, range(3)))

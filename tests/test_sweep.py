@@ -20,6 +20,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 SERIES = [name for name, case in CASES.items() if "timeseries" in type(case.estimator).__module__]
 TABULAR = [name for name, case in CASES.items() if "tables" not in case.exempt]
+# Cases of one class read a table through the same code, unless their arguments name columns.
+READERS = sorted(
+    {
+        (type(CASES[name].estimator), bool(getattr(CASES[name].estimator, "exog", None))): name
+        for name in reversed(TABULAR)
+    }.values()
+)
 
 
 def cases(names, but=None):
@@ -46,7 +53,7 @@ def complaints(case, X, y=None):
 
 @cases(CASES)
 def test_clones_are_unfitted_and_pickles_are_whole(case):
-    model = case.fit()
+    model = case.fitted()
     loaded = reloaded(model)
     assert vars(loaded).keys() == vars(model).keys()
     assert_same(everything(loaded, case.X, case.y), everything(model, case.X, case.y))
@@ -71,12 +78,12 @@ def test_a_pipeline_in_a_grid_search(case):
     assert_same(outputs(best, case.X), outputs(clone(best).fit(case.X, case.y), case.X))
 
 
-@cases(TABULAR)
+@cases(READERS)
 def test_tables_as_people_hold_them(case):
     clean = case.X.to_numpy()
-    locked = clean.copy()
-    locked.flags.writeable = False
-    expected = outputs(case.fit(clean), clean)
+    awkward = np.repeat(clean, 2, axis=1)[:, ::2]  # strided, and locked
+    awkward.flags.writeable = False
+    expected = outputs(case.fitted(), case.X)
     for X in [
         case.X.astype({"a": "Int64", "b": "Float64"}),
         case.X.astype({"a": "int32", "b": object}),
@@ -84,8 +91,7 @@ def test_tables_as_people_hold_them(case):
         pl.DataFrame(case.X.to_dict("list")),
         clean.tolist(),
         clean.astype(">f8"),
-        locked,
-        np.repeat(clean, 2, axis=1)[:, ::2],
+        awkward,
     ]:
         assert_same(outputs(case.fit(X), X), expected)
 
@@ -125,7 +131,7 @@ def test_unusable_tables_are_named(case):
             case.fit(faulty)
     if case is not CASES["synthesizer"]:  # which reads no rows once it is fitted
         with pytest.raises(ValueError, match="same order"):
-            outputs(case.fit(), X[X.columns[::-1]])
+            outputs(case.fitted(), X[X.columns[::-1]])
 
 
 @cases(TABULAR, but="constant")
@@ -155,7 +161,8 @@ def test_heavy_ties_ignore_the_order_of_rows(case, rng):
 def test_units_only_rescale(case):
     unit = [1e-4, 1e-8] if case is CASES["realized"] else 1e-4
     y = case.y * 1e-4 if case is CASES["hedge"] else case.y
-    first, second = outputs(case.fit(), case.X), outputs(case.fit(case.X * unit, y), case.X * unit)
+    first = outputs(case.fitted(), case.X)
+    second = outputs(case.fit(case.X * unit, y), case.X * unit)
     for name, values in first.items():
         # A change of units may scale or shift an output, and nothing else.
         values, others = (np.reshape(v, (len(v), -1)) for v in (values, second[name]))

@@ -71,6 +71,8 @@ def _along_a_line(fitted: ParametricCopula, samples: Array) -> dict[int, Copula]
     A sample whose maximum that does not pin down is left out.
     """
     linear = fitted._linearized()
+    if linear is None:
+        return {}
     model = linear.model
     d, count, n = samples.shape
     if model.size != 1:

@@ -136,6 +136,10 @@ def test_the_checkerboard_optimum_is_global(seed):
 def test_refinement_matches_the_gaussian_formula():
     value = inf.profile_divergence(f.Gaussian(0.2), f.Rotated(f.Gaussian(0.85), 180))
     assert value == pytest.approx(np.log(np.cosh(np.arctanh(0.2) - np.arctanh(0.85))), abs=1e-3)
+
+
+@pytest.mark.slow
+def test_the_profile_divergence_lies_between_the_other_two():
     p, q = f.Gumbel(2), f.Clayton(2)
     assert (
         inf.rank_divergence(p, q, 3) < inf.profile_divergence(p, q) < 0.8 * inf.kl_divergence(p, q)

@@ -1,3 +1,4 @@
+import joblib
 import numpy as np
 import pytest
 from hypothesis import given
@@ -139,7 +140,8 @@ def test_workers_margins_and_row_order_change_nothing(rng, capsys):
     X = f.Gumbel(2).rvs(400, rng).round(2)
     first = inf.gof_test(GUMBEL, X, n_resamples=200, random_state=0, verbose=True)
     assert "200/200" in capsys.readouterr().err
-    second = inf.gof_test(GUMBEL, np.exp(X[::-1]), n_resamples=200, random_state=0, n_jobs=2)
+    with joblib.parallel_config("threading"):  # test_parallel.py covers processes
+        second = inf.gof_test(GUMBEL, np.exp(X[::-1]), n_resamples=200, random_state=0, n_jobs=2)
     assert_array_equal(first.null_distribution, second.null_distribution)
 
 
