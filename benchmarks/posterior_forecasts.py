@@ -47,6 +47,7 @@ def by_particles(y: np.ndarray, proposal: object, rng: np.random.Generator) -> l
 
     h = mu + sigma / np.sqrt(1 - phi**2) * rng.standard_normal((n_draws, n_particles))
     for value in y:
+        h = np.clip(h, -30, 30)  # only draws of no weight reach that far
         error = value * np.exp(-h / 2)
         totals = np.cumsum(np.exp(-h / 2 - error**2 / 2) + 1e-300, axis=1)
         logs += np.log(totals[:, -1])
@@ -57,6 +58,7 @@ def by_particles(y: np.ndarray, proposal: object, rng: np.random.Generator) -> l
         h = centers.reshape(h.shape) + sigma * np.sqrt(1 - rho**2) * rng.standard_normal(h.shape)
 
     weights = special.softmax(logs)
+    h = np.clip(h, -30, 30)
     spread = sigma * np.sqrt((1 - phi**18) / (1 - phi**2))
     days = h, mu + phi**9 * (h - mu) + spread * rng.standard_normal(h.shape)
 

@@ -16,6 +16,7 @@ from ..._fitting.newton import Peak
 from ..._utils.parallel import progress, run_tasks
 from ..._utils.random import spawn
 from ..._utils.typing import Array
+from .funnel import Straightened
 from .marginal_likelihood import EstimationProblem
 from .proposal import Proposal
 
@@ -44,7 +45,11 @@ class Sampler:
     verbose: bool
 
     def run(self, peak: Peak, rng: np.random.Generator) -> Draws:
-        proposal, quality, chains = self._warm_up(peak, rng)
+        covariance = self.problem.covariance(peak)
+        if not np.isfinite(covariance).all():
+            covariance = np.linalg.inv(np.eye(len(peak.x)) / 4 - peak.hessian)
+        target = Straightened.around(self.problem, peak.x, covariance)
+        proposal, quality, chains = self._warm_up(target, covariance, rng)
         walks = 0
         if quality <= 0.4:
             walks = 1 if quality > 0.25 else 3
@@ -53,11 +58,12 @@ class Sampler:
         with progress(self.n_draws, "Sampling", self.verbose) as done:
             for start in range(0, self.n_draws, _SEGMENT):
                 count = min(_SEGMENT, self.n_draws - start)
-                tasks = [(self.problem, proposal, chain, count, walks) for chain in chains]
+                tasks = [(target, proposal, chain, count, walks) for chain in chains]
                 results = run_tasks(_advance, tasks, self.n_jobs)
                 chains = [chain for chain, _, _ in results]
                 draws.append(np.array([x for _, x, _ in results]))
                 log_weights += [weights for _, _, weights in results]
+                walks = max(walks, _walks_for(np.concatenate(log_weights)))
                 done(count)
 
         # The mean importance weight of all proposals estimates the marginal likelihood.
@@ -65,24 +71,21 @@ class Sampler:
         log_total, error = proposal.log_total(rng)
         evidence = logsumexp(logs) - np.log(len(logs)) + log_total
         error = np.hypot(error, softmax(logs).std() * np.sqrt(len(logs)))
-        return Draws(np.concatenate(draws, axis=1), evidence, error)
+        return Draws(target.original(np.concatenate(draws, axis=1)), evidence, error)
 
     def _warm_up(
-        self, peak: Peak, rng: np.random.Generator
+        self, target: Straightened, covariance: Array, rng: np.random.Generator
     ) -> tuple[Proposal, float, list[MarkovChain]]:
         """Fit the proposal. Its quality is the effective share of its importance sample."""
-        mean = peak.x
-        covariance = self.problem.covariance(peak)
-        d = len(peak.x)
-        if not np.isfinite(covariance).all():
-            covariance = np.linalg.inv(np.eye(d) / 4 - peak.hessian)
+        mean = target.center
+        d = len(mean)
         size = self.n_warmup // 2
         df = 8.0
         seen = []
         for attempt in range(6):
             proposal = Proposal.matching(mean, covariance, df)
             x = proposal.draw_base(size, rng, qmc=True)
-            tasks = [(self.problem, part) for part in np.array_split(x, 8)]
+            tasks = [(target, part) for part in np.array_split(x, 8)]
             densities = np.concatenate(run_tasks(_densities, tasks, self.n_jobs))
             seen.append((x, densities))
             weights = softmax(densities - proposal.logpdf(x))
@@ -107,17 +110,28 @@ class Sampler:
         return Proposal.matching(mean, covariance, df).reshaped(points, values), quality, chains
 
 
-def _densities(problem: EstimationProblem, points: Array) -> Array:
-    return np.array([problem.density(x) for x in points])
+def _walks_for(log_weights: Array) -> int:
+    """A chain waits at a point for as many draws as its weight is times the mean weight.
+
+    The warm-up may have missed such points. The walks only ever increase, so this adaptation ends.
+    """
+    longest_wait = softmax(log_weights).max() * len(log_weights)
+    if longest_wait > 40:
+        return 3
+    return 1 if longest_wait > 15 else 0
+
+
+def _densities(target: Straightened, points: Array) -> Array:
+    return np.array([target.density(x) for x in points])
 
 
 def _advance(
-    problem: EstimationProblem, proposal: Proposal, chain: MarkovChain, count: int, walks: int
+    target: Straightened, proposal: Proposal, chain: MarkovChain, count: int, walks: int
 ) -> tuple[MarkovChain, Array, Array]:
     """The chain after `count` draws, those draws, and the log importance weights."""
     x, density, rng = chain
     candidates = proposal.draw(count, rng)
-    densities = _densities(problem, candidates)
+    densities = _densities(target, candidates)
     draws = np.empty_like(candidates)
     log_weights = densities - proposal.logpdf(candidates)
     current = density - proposal.logpdf(x[None])[0]
@@ -131,7 +145,7 @@ def _advance(
         for _ in range(walks):
             step = proposal.root @ rng.standard_normal(len(x)) * rng.uniform(0.5, 2.5)
             moved = x + step / np.sqrt(len(x))
-            if (ahead := problem.density(moved)) + rng.exponential() > density:
+            if (ahead := target.density(moved)) + rng.exponential() > density:
                 x = moved
                 density = ahead
                 current = ahead - proposal.logpdf(moved[None])[0]
