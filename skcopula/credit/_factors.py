@@ -23,6 +23,10 @@ class HullWhite(Immutable):
         follows today's forward rates.
     correlation : float, default=0
         For intensities: between the shocks of any two names.
+
+    See Also
+    --------
+    simulate_horizon : Takes it as `short_rate` or `intensity`.
     """
 
     mean_reversion: float

@@ -27,6 +27,11 @@ class OneFactorGaussian(Pricer, Immutable):
     rate : float or DiscountCurve, default=0.03
         The default-free rate, continuously compounded.
 
+    See Also
+    --------
+    base_correlations, compound_correlations : The correlations that match quotes.
+    ImpliedCopula : One model for the quotes of all tranches.
+
     Examples
     --------
     >>> from skcopula.credit import OneFactorGaussian, Pool, Tranche

@@ -9,7 +9,7 @@ from .._utils.chunks import chunks
 from .._utils.parallel import progress, run_tasks
 from .._utils.random import generator, spawn
 from .._utils.typing import Array, Seed
-from .._utils.validation import check_between, check_count
+from .._utils.validation import check_array_size, check_between, check_count
 from ..risk import expected_shortfall, value_at_risk
 from ._discounting import accrued
 from ._factors import HullWhite
@@ -22,6 +22,8 @@ from ._scenarios import Economy, HorizonDraws
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MAX_SCENARIOS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,11 @@ class HorizonValues:
         The rest of the change in value, including premiums and interest.
     multipliers, discounts : ndarray of shape (scenarios,)
         Each scenario's multiplier, and its discount factor along the short rate.
+
+    See Also
+    --------
+    simulate_horizon : Returns it.
+    skcopula.plotting.TrancheValueDisplay : Draws it.
     """
 
     labels: list[str]
@@ -53,6 +60,7 @@ class HorizonValues:
 
     @property
     def price_change(self) -> Array:
+        """The change in value that is not a default loss, of shape (scenarios, instruments)."""
         return self.values - self.initial + self.default_loss
 
     def summary(self, levels: Any = (0.95, 0.99, 0.999)) -> "pd.DataFrame":
@@ -152,7 +160,8 @@ def simulate_horizon(
     if not items or not all(isinstance(item, Tranche | Bonds) for item in items):
         raise ValueError(f"instruments must be a list of Tranche and Bonds; got {instruments!r}.")
     horizon = round(check_between("horizon", horizon, 0, 101), 9)
-    n = check_count("n_scenarios", n_scenarios, 1)
+    n = check_count("n_scenarios", n_scenarios, 1, _MAX_SCENARIOS)
+    check_array_size("n_scenarios", (n, len(items)))
     positions, initial = _positions(model, items, quotes)
     economy = _economy(model, positions, default_probabilities, horizon, short_rate, intensity)
     width = len(economy.checks) * len(economy.sizes)

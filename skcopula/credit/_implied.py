@@ -35,7 +35,8 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
 
     The multiplier first reaches only to where the widest name is certain to default. In a
     dispersed pool that may be too little to match the senior quotes. It then reaches further, with
-    each probability capped at 1 and rescaled so that every name still keeps its curve.
+    each probability capped at 1 and rescaled so that every name still keeps its curve. That fit
+    starts from a smooth distribution, and changes it as little as each step allows.
 
     Parameters
     ----------
@@ -60,6 +61,11 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
     errors_ : ndarray
         After `fit`, each model quote less the market's. "Closest" is least squares in premiums,
         with an upfront spread over its annuity.
+
+    See Also
+    --------
+    OneFactorGaussian : The market's standard, which has one correlation for all tranches.
+    simulate_horizon : The risk of tranches and bonds under a fitted model.
 
     References
     ----------
@@ -175,7 +181,7 @@ class ImpliedCopula(Pricer, RegressorMixin, StoredEstimator):
         chances = check_pool(self.pool).default_probabilities(last)[:, 0]
         if not chances.any():
             raise ValueError("No name of the pool can default, so there is nothing to calibrate.")
-        grid = np.linspace(0, 1, check_count("n_points", self.n_points, 10)) ** 2
+        grid = np.linspace(0, 1, check_count("n_points", self.n_points, 10, 2000)) ** 2
         if self.form == "hazard":
             shares = grid * (1 - 1e-4)
             states = -np.log1p(-shares) / last

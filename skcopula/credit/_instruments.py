@@ -6,10 +6,10 @@ import numpy as np
 
 from .._utils.persistence import Immutable
 from .._utils.typing import Array
-from .._utils.validation import check_between, check_count
+from .._utils.validation import check_between
 from ._legs import schedule
 from ._pool import Pool
-from ._reading import DECIMALS, read_decimals, read_numbers
+from ._reading import DECIMALS, read_decimals, read_frequency, read_numbers
 
 
 class Tranche(Immutable):
@@ -28,6 +28,10 @@ class Tranche(Immutable):
         A fixed premium. The tranche's quote is then its upfront payment, and otherwise its premium.
     frequency : int, default=4
         Payments a year.
+
+    See Also
+    --------
+    OneFactorGaussian, ImpliedCopula : Price it.
     """
 
     attachment: float
@@ -60,7 +64,7 @@ class Tranche(Immutable):
         self._set(
             running=None if running is None else float(read_decimals("running", running, 1)[0])
         )
-        self._set(frequency=check_count("frequency", frequency, 1))
+        self._set(frequency=read_frequency(frequency))
 
     def _arguments(self) -> dict[str, Any]:
         names = "attachment", "detachment", "maturity", "running", "frequency"
@@ -116,6 +120,10 @@ class Bonds(Immutable):
         By default the pool's notionals. 0 leaves a name out, and a negative one is short.
     frequency : int, default=2
         Coupons a year.
+
+    See Also
+    --------
+    simulate_horizon : Revalues them at a horizon.
     """
 
     maturity: Array
@@ -132,7 +140,7 @@ class Bonds(Immutable):
         if not 0 < self.maturity.min() <= self.maturity.max() <= 100:
             raise ValueError("maturity must be positive, in years.")
         self._set(face=None if face is None else read_numbers("face", face))
-        self._set(frequency=check_count("frequency", frequency, 1))
+        self._set(frequency=read_frequency(frequency))
 
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("maturity", "coupon", "face", "frequency")}

@@ -7,31 +7,40 @@ import numpy as np
 
 from .._utils.persistence import Immutable
 from .._utils.typing import Array, Seed
-from .._utils.validation import check_between, check_choice, check_count
+from .._utils.validation import check_array_size, check_between, check_choice, check_count
 from ..families import Copula
 from ._cds import bootstrap
 from ._discounting import ForwardCurves, Rate, read_discounting
 from ._legs import legs_today, schedule
-from ._reading import by_labels, read_decimals, read_numbers, read_tenors
+from ._reading import by_labels, read_decimals, read_frequency, read_numbers, read_tenors
 
 _BUCKETS = 2000
+_MAX_NAMES = 10_000  # in a loss distribution, which costs their square
 
 
 class Pool(Immutable):
     """Names with their own credit curves, recoveries and notionals.
 
-    Build one with `from_cds_spreads`, `from_spreads` (of bonds) or `from_hazard_rates`, which
-    describe the arguments.
+    Build one with `from_cds_spreads`, `from_spreads` (of bonds) or `from_hazard_rates`. Each
+    argument is also an attribute, as an array over the names where it can be one.
 
-    Attributes
+    Parameters
     ----------
-    rates : ndarray of shape (names, tenors)
-        The spreads or hazard rates, as given.
-    recovery, notional : ndarray of shape (names,)
-    tenors : ndarray
-    kind : {"spread", "hazard", "cds"}
-    rate, frequency
-        The terms of the swaps, which matter only for the kind "cds".
+    rates : array-like of shape (names,) or (names, tenors)
+        Spreads or hazard rates, by `kind`.
+    recovery : float or array-like of shape (names,), default=0.4
+    notional : float or array-like of shape (names,), default=10
+    tenors : array-like, optional
+        In years.
+    kind : {"spread", "hazard", "cds"}, default="spread"
+    rate : float or DiscountCurve, default=0.03
+        For the kind "cds": what the swaps are discounted at.
+    frequency : int, default=4
+        For the kind "cds": premium payments a year.
+
+    See Also
+    --------
+    OneFactorGaussian, ImpliedCopula : Price its tranches.
     """
 
     rates: Array
@@ -70,7 +79,7 @@ class Pool(Immutable):
             raise ValueError("notional must be positive.")
         shares = read_decimals("recovery", by_labels("recovery", recovery, rates), len(curves))
         self._set(rates=curves, tenors=times, notional=amounts, recovery=shares, kind=kind)
-        self._set(rate=read_discounting(rate), frequency=check_count("frequency", frequency, 1))
+        self._set(rate=read_discounting(rate), frequency=read_frequency(frequency))
         self._set(_curves=self._build_curves())
 
     def _build_curves(self) -> ForwardCurves:
@@ -180,8 +189,10 @@ class Pool(Immutable):
         ----------
         hazard_rates : array-like of shape (names,) or (names, tenors)
             The mean hazard from now to each tenor.
-        recovery, notional, tenors
-            As in `from_spreads`.
+        recovery, notional : float or array-like of shape (names,)
+            A pandas Series is matched to the rows of `hazard_rates` by its labels.
+        tenors : array-like, optional
+            In years.
 
         Returns
         -------
@@ -221,6 +232,7 @@ class Pool(Immutable):
         times = read_numbers("times", times).ravel()
         if (times < 0).any():
             raise ValueError("times must not be negative.")
+        check_array_size("times", (len(self), len(times)))
         chances = -np.expm1(-self._curves.integrals(times)) / self._divisor
         if (chances > 1).any():
             j, k = np.argwhere(chances > 1)[0]
@@ -254,7 +266,7 @@ class Pool(Immutable):
         array([0.0051, 0.0548])
         """
         rate = self.rate if rate is None else read_discounting(rate)
-        frequency = self.frequency if frequency is None else check_count("frequency", frequency, 1)
+        frequency = self.frequency if frequency is None else read_frequency(frequency)
         dates = schedule(check_between("maturity", maturity, 0, 101), frequency)
         protection, annuity = legs_today(dates, self.default_probabilities(dates), rate)
         return (1 - self.recovery) * protection / annuity
@@ -277,6 +289,7 @@ class Pool(Immutable):
             raise ValueError(
                 f"copula must have dim={len(self)}, one for each name; got {copula!r}."
             )
+        check_array_size("n_samples", (check_count("n_samples", n_samples, 0), len(self)))
         curves = self._curves
         # Invert the default probability: first to the integrated rate, then along its curve.
         times = -np.log1p(-copula.rvs(n_samples, random_state).T * self._divisor)
@@ -294,6 +307,11 @@ class Pool(Immutable):
     @cached_property
     def _buckets(self) -> tuple[float, Array]:
         """A unit of loss, and the names' losses in it: whole numbers, if a coarse unit allows."""
+        if len(self) > _MAX_NAMES:
+            raise ValueError(
+                f"A loss distribution is limited to {_MAX_NAMES:,} names; got {len(self):,}. "
+                "Use `default_times` and `simulated_quotes`."
+            )
         finest = self._losses.sum() / max(_BUCKETS, 4 * len(self))
         for parts in range(1, int(self._losses.min() / finest) + 1):
             counts = self._losses / self._losses.min() * parts

@@ -17,7 +17,18 @@ from ._pool import Pool
 
 
 class LossDistribution(NamedTuple):
-    """The pool's possible losses, as shares of its notional, and their probabilities."""
+    """The law of a pool's loss by some time.
+
+    Attributes
+    ----------
+    losses : ndarray of shape (buckets,)
+        As shares of the pool's notional, increasing from 0.
+    probabilities : ndarray of shape (buckets,)
+
+    See Also
+    --------
+    OneFactorGaussian.loss_distribution, ImpliedCopula.loss_distribution : Return it.
+    """
 
     losses: Array
     probabilities: Array
@@ -114,8 +125,11 @@ class Pricer(ABC):
         """
         weights = self._weights
         times = np.array([check_between("time", time, 0, np.inf)])
-        losses, laws = loss_laws(self.pool, self._chances(times, slice(None)))
-        return LossDistribution(losses, weights @ laws[:, 0])
+        total: Any = 0
+        for part in chunks(len(weights), len(self.pool) + self.pool._buckets[1].sum()):
+            losses, laws = loss_laws(self.pool, self._chances(times, part))
+            total = total + weights[part] @ laws[:, 0]
+        return LossDistribution(losses, total)
 
     def expected_loss(self, tranches: Any) -> Array:
         """The share of each tranche that is expected to be lost by its maturity.

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.typing import Array
+from .._utils.validation import check_count
 
 DECIMALS = "Rates and quotes are decimals: write 169 basis points as 0.0169, and 40% as 0.4."
 
@@ -34,6 +35,11 @@ def read_decimals(name: str, values: Any, size: int | None = None, low: float = 
 
 def read_rate(rate: Any) -> float:
     return float(read_decimals("rate", rate, 1, low=-0.5)[0])
+
+
+def read_frequency(frequency: Any) -> int:
+    """Payments a year: at most one a day."""
+    return check_count("frequency", frequency, 1, 366)
 
 
 def read_tenors(tenors: Any) -> Array:

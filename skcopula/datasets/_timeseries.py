@@ -12,6 +12,7 @@ from .._utils.validation import check_count
 from ..timeseries._copulas.state_family import StateFamily
 from ..timeseries._copulas.stochastic import state_parameter
 from ..timeseries._copulas.stochastic_process import StochasticSeries
+from ..timeseries._limits import MAX_SERIES_ROWS
 from ..timeseries._volatility.base import PARAMETERS, SKEWED_DF
 from ..timeseries._volatility.process import Volatility
 
@@ -59,7 +60,7 @@ def make_stochastic_volatility(
     for group in _VECTORS:
         if len({np.size(params[name]) for name in group if name in params}) > 1:
             raise ValueError(f"{' and '.join(group)} must have the same length.")
-    n = check_count("n_samples", n_samples, 1)
+    n = check_count("n_samples", n_samples, 1, MAX_SERIES_ROWS)
     rng = generator(random_state)
     data, volatility, _ = Volatility(params).simulate(n, rng)
     return data.T, volatility
@@ -78,8 +79,9 @@ def make_stochastic_copula(
     Parameters
     ----------
     n_samples : int, default=1000
-    family, rotation
-        As in `StochasticCopula`.
+    family : str or class, default="gaussian"
+        Any that `StochasticCopula` takes.
+    rotation : {0, 90, 180, 270}, default=0
     random_state : int, RandomState or Generator, optional
     **params
         Any items of its `params_`. By default mu=0.5, phi=0.97, sigma=0.2, and df=6.
@@ -94,7 +96,7 @@ def make_stochastic_copula(
     defaults = {"mu": 0.5 * ones, "phi": 0.97 * ones, "sigma": 0.2 * ones}
     defaults |= dict.fromkeys(state_family.constants, 6.0)
     params = defaults | read_fixed(params, [state_parameter(k) for k in defaults], defaults)
-    n = check_count("n_samples", n_samples, 1)
+    n = check_count("n_samples", n_samples, 1, MAX_SERIES_ROWS)
     rng = generator(random_state)
     points, path = StochasticSeries(state_family, params).simulate(n, rng)
     return inside(points.u).T, path[:, 0] if len(state_family.links) == 1 else path

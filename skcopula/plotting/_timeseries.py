@@ -25,6 +25,11 @@ class PathDisplay(Display):
     path : Band
         Where a path is a function of the past alone, as in GARCH, the band has no width.
     name : str
+
+    See Also
+    --------
+    skcopula.timeseries.StochasticCopula.paths : The numbers behind a path of dependence.
+    ExceedanceDisplay : Returns against their value at risk.
     """
 
     times: Any
@@ -62,6 +67,10 @@ class PathDisplay(Display):
         ax : Axes, optional
         **style
             For the line.
+
+        Returns
+        -------
+        PathDisplay
         """
         kinds = (VolatilityModel, GARCHFilter, StochasticCopula, DynamicCopula)
         model, seen = unwrap(estimator, X, kinds, "volatility model or time-varying copula")
@@ -82,7 +91,18 @@ class PathDisplay(Display):
         return cls(times, paths[name], name.replace("_", " ")).plot(ax, **style)
 
     def plot(self, ax: Any = None, **style: Any) -> Self:
-        """Draw the line and its band."""
+        """Draw the line and its band.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        **style
+            For the line.
+
+        Returns
+        -------
+        self
+        """
         ax = self._axes(ax, (8, 3))
         (line,) = ax.plot(self.times, self.path.estimate, **({"linewidth": 1} | style))
         ends = self.path.lower, self.path.upper
@@ -99,13 +119,30 @@ class TraceDisplay(Display):
     Attributes
     ----------
     draws : dict of arrays of shape (chains, draws)
+
+    See Also
+    --------
+    skcopula.timeseries.StochasticVolatility.summary : R-hat and the effective sizes.
     """
 
     draws: dict[str, Array]
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, parameters: Any = None, ax: Any = None) -> Self:
-        """Plot the free parameters of an MCMC fit, or those that `parameters` names."""
+        """Plot the free parameters of an MCMC fit.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            With `method="mcmc"`.
+        parameters : str or list of str, optional
+            Keys of `params_`. By default all that are free.
+        ax : Axes or array of Axes of shape (parameters, 2), optional
+
+        Returns
+        -------
+        TraceDisplay
+        """
         model, _ = unwrap(estimator, None, LatentMixin, "model with latent states")
         posterior = getattr(model, "posterior_", {})
         free = tuple(name for name in model.params_ if name in posterior)
@@ -117,7 +154,16 @@ class TraceDisplay(Display):
         return cls(labelled_draws(model, chosen)).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw on two axes for each parameter, or divide one."""
+        """Draw on two axes for each parameter, or divide one.
+
+        Parameters
+        ----------
+        ax : Axes or array of Axes of shape (parameters, 2), optional
+
+        Returns
+        -------
+        self
+        """
         axes = self._grid(ax, (len(self.draws), 2), (8, 0.5 + 1.4 * len(self.draws)))
         for (trace, histogram), (name, draws) in zip(axes, self.draws.items(), strict=True):
             trace.plot(draws.T, linewidth=0.5, alpha=0.7)

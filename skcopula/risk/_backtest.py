@@ -8,29 +8,63 @@ from scipy.special import chdtrc, rel_entr
 from .._utils.chunks import chunks
 from .._utils.random import generator
 from .._utils.typing import Array, Seed
-from .._utils.validation import check_count
+from .._utils.validation import MAX_RESAMPLES, check_count
 from ..inference import HypothesisTest
 from ._labels import aligned, read_vector
 from ._tail_measures import check_level
 
 
 class Backtest(NamedTuple):
-    """Likelihood ratio tests, with chi-square p-values. Those are rough with few exceedances."""
+    """Likelihood ratio tests, with chi-square p-values. Those are rough with few exceedances.
+
+    Attributes
+    ----------
+    exceedances : int
+        The number of losses beyond their value at risk.
+    expected : float
+        That number's mean, if the forecasts are right.
+    coverage : HypothesisTest
+        That the rate is right (Kupiec, 1995).
+    independence : HypothesisTest
+        That one exceedance does not make the next likelier (Christoffersen, 1998).
+    conditional_coverage : HypothesisTest
+        Both together.
+
+    See Also
+    --------
+    backtest : Returns it.
+    """
 
     exceedances: int
     expected: float
-    coverage: HypothesisTest  # Kupiec (1995): the rate is right
-    independence: HypothesisTest  # Christoffersen (1998): one does not make the next likelier
-    conditional_coverage: HypothesisTest  # both
+    coverage: HypothesisTest
+    independence: HypothesisTest
+    conditional_coverage: HypothesisTest
 
 
 class ShortfallBacktest(NamedTuple):
-    """One-sided tests: a small p-value says that the expected shortfall was too low."""
+    """One-sided tests: a small p-value says that the expected shortfall was too low.
+
+    Attributes
+    ----------
+    exceedances : int
+        The number of losses beyond their value at risk.
+    ratio : float
+        The mean of loss / shortfall over those, which is 1 if the forecasts are right.
+    severity : HypothesisTest
+        That given an exceedance, its size is right (McNeil and Frey, 2000).
+    overall : HypothesisTest
+        Frequency and size together (Acerbi and Szekely, 2019).
+
+    See Also
+    --------
+    backtest_shortfall : Returns it.
+    """
 
     exceedances: int
-    ratio: float  # the mean of loss / shortfall over the exceedances; 1 if the forecasts are right
-    severity: HypothesisTest  # McNeil and Frey (2000): given an exceedance, the size is right
-    overall: HypothesisTest  # Acerbi and Szekely (2019): frequency and size together
+    ratio: float
+    severity: HypothesisTest
+    overall: HypothesisTest
 
 
 def read_forecasts(returns: Any, **forecasts: Any) -> tuple[Array, Any]:
@@ -124,10 +158,13 @@ def backtest_shortfall(
 
     Parameters
     ----------
-    returns, value_at_risk, level
-        As in `backtest`.
+    returns : array-like of shape (n,)
+        NaN is a day without trade, which is left out.
+    value_at_risk : float or array-like of shape (n,)
+        As a loss. Dates are matched as in `backtest`.
     expected_shortfall : float or array-like of shape (n,)
         At the same level, and as a loss.
+    level : float, default=0.99
     n_resamples : int, default=9999
     random_state : int, RandomState, Generator or None, default=0
 
@@ -153,7 +190,7 @@ def backtest_shortfall(
     True
     """
     check_level(level)
-    n_resamples = check_count("n_resamples", n_resamples, 1)
+    n_resamples = check_count("n_resamples", n_resamples, 1, MAX_RESAMPLES)
     forecasts = {"value_at_risk": value_at_risk, "expected_shortfall": expected_shortfall}
     (returns, limits, shortfalls), labels = read_forecasts(returns, **forecasts)
     wrong = (shortfalls < limits) | (shortfalls <= 0)

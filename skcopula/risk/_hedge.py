@@ -8,10 +8,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._utils.persistence import StoredEstimator
 from .._utils.typing import Array, Table
-from .._utils.validation import labels_of, read_columns, read_target
+from .._utils.validation import check_count, labels_of, read_columns, read_target
 from ._labels import aligned, asset_names, in_column_order, read_vector
 from ._shortfall_program import least_shortfall
 from ._tail_measures import tail_of, tail_size
+
+_MAX_INSTRUMENTS = 1000
 
 
 class ShortfallHedge(RegressorMixin, StoredEstimator):
@@ -35,6 +37,11 @@ class ShortfallHedge(RegressorMixin, StoredEstimator):
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X has string column names.
+
+    See Also
+    --------
+    rolling_hedge : Chooses each day's ratios from a model's scenarios.
+    hedge_effectiveness : The share of the risk that a hedge removed.
 
     References
     ----------
@@ -69,6 +76,7 @@ class ShortfallHedge(RegressorMixin, StoredEstimator):
         self.__dict__.pop("coef_", None)
         (X, y), _ = aligned({"X": X, "y": y})
         gains = read_columns(X, self, min_rows=2)
+        check_count("The number of instruments", len(gains), 1, _MAX_INSTRUMENTS)
         losses = -read_target(y, self, gains.shape[1])
         size = tail_size(len(losses), self.level)
         bounds = self._bounds(asset_names(X) or list(range(len(gains))))
@@ -121,7 +129,17 @@ class ShortfallHedge(RegressorMixin, StoredEstimator):
 
 
 class HedgeEffectiveness(NamedTuple):
-    """The share of each risk that a hedge removes."""
+    """The share of each risk that a hedge removes.
+
+    Attributes
+    ----------
+    variance, value_at_risk, expected_shortfall : float
+        1 is a perfect hedge, and below 0 the hedge adds risk.
+
+    See Also
+    --------
+    hedge_effectiveness : Returns it.
+    """
 
     variance: float
     value_at_risk: float

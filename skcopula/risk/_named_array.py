@@ -22,6 +22,11 @@ class Scenarios(np.ndarray):
     ----------
     names : list or None
 
+    See Also
+    --------
+    scenarios : Returns it.
+    value_at_risk, risk_contributions : Match weights to its names.
+
     Examples
     --------
     >>> from skcopula.risk import Scenarios
@@ -63,10 +68,28 @@ class Scenarios(np.ndarray):
         return self._named(values) if used < self.ndim else values
 
     def copy(self, order: Any = "C") -> Any:
+        """A copy that keeps the names.
+
+        Parameters
+        ----------
+        order : {"C", "F", "A", "K"}, default="C"
+            The layout in memory.
+
+        Returns
+        -------
+        Scenarios
+        """
         return self._named(np.asarray(self).copy(order))
 
     def sort(self, axis: Any = -1, *arguments: Any, **options: Any) -> None:
-        """Sort in place, as NumPy does. Sorting along the assets drops their names."""
+        """Sort in place, as NumPy does. Sorting along the assets drops their names.
+
+        Parameters
+        ----------
+        axis : int, default=-1
+        *arguments, **options
+            Those of `numpy.ndarray.sort`.
+        """
         np.asarray(self).sort(axis, *arguments, **options)
         if axis % self.ndim == self.ndim - 1:
             self.names = None

@@ -154,13 +154,26 @@ def rolling_hedge(
 
     Parameters
     ----------
-    model, X, start
-        As in `rolling_risk`. An instrument whose market is closed has the ratio 0.
+    model : Pipeline, search or copula estimator
+        As in `rolling_risk`.
+    X : array-like of shape (n, d)
+        The training rows, and then the new ones. An instrument whose market is closed, which NaN
+        marks, has the ratio 0.
+    start : int or date
+        The first row to hedge.
     hedge : ShortfallHedge, optional
+        Its level and bounds are used.
     position : name or position, default=0
         The column to hedge.
-    n_scenarios, random_state, n_jobs, verbose, refit, window
-        As in `rolling_risk`.
+    n_scenarios : int, default=10000
+    random_state : int, RandomState or Generator, optional
+    n_jobs : int, optional
+        Workers for the refits, or for stretches of rows.
+    verbose : bool, default=False
+    refit : int, optional
+        Fit a clone of the model before `start`, and again after every so many rows.
+    window : int, optional
+        Refit to only so many of the latest rows. By default the window grows.
 
     Returns
     -------

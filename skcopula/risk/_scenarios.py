@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._utils.calendar import dates_of
+from .._utils.chunks import chunks
 from .._utils.output import as_container
 from .._utils.random import generator
 from .._utils.typing import Array, Seed, Table
-from .._utils.validation import check_count
+from .._utils.validation import check_array_size, check_count
+from ..timeseries._limits import read_horizon
 from ..timeseries._pipeline.chain import Chain
 from ._labels import asset_names
 from ._named_array import Scenarios
@@ -50,7 +52,7 @@ def scenarios(
 
     Returns
     -------
-    (n_scenarios, d), or with a horizon (n_scenarios, horizon, d)
+    ndarray of shape (n_scenarios, d), or with a horizon (n_scenarios, horizon, d)
         Regressors, realized measures and dropped columns are left out. A table comes in the
         container that `set_output` chose. An array is a `Scenarios` if the assets have names.
 
@@ -74,7 +76,9 @@ def scenarios(
     """
     chain = Chain.of(model, needs_copula=True)
     n = check_count("n_scenarios", n_scenarios, 1)
-    future = chain.future(exog, 1 if horizon is None else check_count("horizon", horizon, 1))
+    days = 1 if horizon is None else read_horizon(horizon)
+    check_array_size("n_scenarios", (n, days, len(chain.modelled)))
+    future = chain.future(exog, days)
     rng = generator(random_state)
     names = chain.names
     if X is None:
@@ -98,8 +102,16 @@ def scenarios(
 def _draw(chains: list[Chain], n: int, future: Array, rng: np.random.Generator, qmc: bool) -> Array:
     """(assets, n, horizon), shared evenly among the chains and then shuffled."""
     if len(chains) == 1:
-        return chains[0].paths(n, future, rng, qmc)
+        return _in_batches(chains[0], n, future, rng, qmc)
     counts = np.diff(np.linspace(0, n, len(chains) + 1).round()).astype(int)
     pairs = zip(chains, counts, strict=True)
-    parts = [chain.paths(count, future, rng, qmc) for chain, count in pairs if count]
+    parts = [_in_batches(chain, count, future, rng, qmc) for chain, count in pairs if count]
     return np.concatenate(parts, axis=1)[:, rng.permutation(n)]
+
+
+def _in_batches(chain: Chain, n: int, future: Array, rng: np.random.Generator, qmc: bool) -> Array:
+    """The work takes several times the memory of its result, so a large one is split."""
+    paths = np.empty((len(chain.modelled), n, future.shape[1]))
+    for part in chunks(n, future.size, 2**23):
+        paths[:, part] = chain.paths(part.stop - part.start, future, rng, qmc)
+    return paths

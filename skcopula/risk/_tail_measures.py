@@ -95,8 +95,11 @@ def expected_shortfall(returns: Table, level: float = 0.99, *, weights: Any = No
 
     Parameters
     ----------
-    returns, level, weights
-        As in `value_at_risk`.
+    returns : array-like of shape (n,), or with `weights` (n, d) or (n, horizon, d)
+        Independent scenarios. Paths are summed over their rows, as log returns are.
+    level : float, default=0.99
+    weights : array-like, Series or dict, optional
+        Of a portfolio of the columns. Labels are matched to their names.
 
     Returns
     -------

@@ -13,7 +13,7 @@ from .._utils.calendar import check_time_order, dates_of, show_date
 from .._utils.parallel import progress, run_tasks
 from .._utils.random import generator, spawn
 from .._utils.typing import Array, Seed, Table
-from .._utils.validation import check_count, column_names
+from .._utils.validation import check_array_size, check_count, column_names
 from .._utils.warning_capture import collect_warnings, warn_all
 from ..exceptions import DataWarning
 from ..timeseries._pipeline.chain import Chain
@@ -21,6 +21,7 @@ from ..timeseries._pipeline.chain import Chain
 if TYPE_CHECKING:
     import pandas as pd
 
+_MAX_SCENARIOS = 1_000_000  # for each row
 _TASK_ROWS = 50  # without refits; the same for any n_jobs, and so is the rounding
 
 
@@ -62,7 +63,8 @@ class WalkForward:
     ) -> "pd.DataFrame":
         import pandas as pd
 
-        check_count("n_scenarios", self.n_scenarios, 1)
+        check_count("n_scenarios", self.n_scenarios, 1, _MAX_SCENARIOS)
+        check_array_size("n_scenarios", (self.n_scenarios, np.shape(X)[-1]), "Ask for fewer.")
         if self.window is not None and self.refit is None:
             raise ValueError("window is the length of each refit's rows, so it needs refit too.")
         rng = generator(seed)

@@ -14,7 +14,7 @@ from ..._fitting.parameter import DEGREES, IDENTITY, Parameter
 from ..._numerics.points import Points
 from ..._utils.random import generator, uniforms
 from ..._utils.typing import Array, Params, Seed, Table
-from ..._utils.validation import check_choice, check_count
+from ..._utils.validation import check_array_size, check_choice, check_count
 from ...copula import ParametricCopula
 from ...copula._sample import Sample
 from ...exceptions import BoundaryWarning
@@ -23,13 +23,14 @@ from .._checks import check_length
 from .._latent.estimator import search_trouble
 from .._latent.marginal_likelihood import EstimationProblem
 from .._latent.priors import BetaPrior
+from .._limits import read_horizon, read_series_length
 from .base import VaryingCopula
 from .dynamic_process import CorrelationSeries, matrix_power, second_moments
 
 _WEIGHT = Parameter("alpha", "[0, 1)", (1e-4, 0.9995), BetaPrior(1, 1, 0, 1).link)
-
-
 _FAMILIES = ("gaussian", "t", "skew_t", "gh_skew_t")
+_MAX_COLUMNS = 500  # each row costs their cube
+_MAX_SIMULATED = 1_000_000  # rows, which are drawn one at a time
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,11 @@ class DynamicCopula(VaryingCopula):
     feature_names_in_ : ndarray of str
         Only if X has string column names.
 
+    See Also
+    --------
+    StochasticCopula : Two variables in any family, with shocks of its own.
+    skcopula.risk.scenarios : Paths along which the correlations evolve.
+
     References
     ----------
     Engle (2002). Dynamic conditional correlation.
@@ -122,6 +128,7 @@ class DynamicCopula(VaryingCopula):
     def _fit_copula(self, sample: Sample) -> list[Warning]:
         if self.family not in map(get_family, _FAMILIES):
             check_choice("family", self.family, _FAMILIES)
+        check_count("The number of columns", sample.points.dim, 2, _MAX_COLUMNS)
         family = get_family(self.family)
         self._family = self.family
         self._columns = sample.columns
@@ -224,6 +231,7 @@ class DynamicCopula(VaryingCopula):
         ndarray of shape (n, d, d)
         """
         points = self._to_points(X)
+        check_array_size("X", (points.n, points.dim, points.dim), "Give fewer rows.")
         return np.concatenate([corr for _, corr, _ in self._series.matrices(points)])
 
     def forecast(self, horizon: int = 1, X: Table = None) -> Array:
@@ -240,9 +248,11 @@ class DynamicCopula(VaryingCopula):
         ndarray of shape (horizon, d, d)
         """
         q = self._state_after(X)
+        horizon = read_horizon(horizon)
+        check_array_size("horizon", (horizon, *q.shape))
         series = self._series
         persistence = self.params_["alpha"] + self.params_["beta"]
-        decay = persistence ** np.arange(check_count("horizon", horizon, 1))
+        decay = persistence ** np.arange(horizon)
         each = (series.copula(w * q + (1 - w) * self.params_["corr"]) for w in decay)
         return np.array([copula.corr for copula in each])
 
@@ -256,9 +266,9 @@ class DynamicCopula(VaryingCopula):
 
         Returns
         -------
-        (n_samples, d), in the container that `set_output` chose
+        ndarray of shape (n_samples, d), or the container that `set_output` chose
         """
         check_is_fitted(self)
-        n = check_count("n_samples", n_samples, 1)
+        n = read_series_length(n_samples, self.n_features_in_, _MAX_SIMULATED)
         w = Points.of(uniforms(self.n_features_in_, n, generator(random_state)))
         return self._as_rows(self._series.invert(w))

@@ -11,6 +11,7 @@ from ..._cython import lattice
 from ..._fitting.parameter import DEGREES, Parameter
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
+from ..._utils.validation import check_array_size
 from ...families import Copula, ParametricFamily, Rotated, get_family
 from ...families._rotated import flips
 from .._gaps import filled
@@ -162,6 +163,8 @@ class Tables:
             with np.errstate(all="ignore"):
                 for index in set(product(*ranges)) - columns.keys():
                     columns[index] = self.function(np.multiply(index, steps), params)
+                    shape = len(columns[index]), *map(len, ranges)
+                    check_array_size("X", shape, "Give fewer rows at a time.")
             table = np.stack([columns[index] for index in product(*ranges)], axis=-1)
             table = table.reshape(len(table), -1, len(ranges[-1]))
             self._kept = key, columns, ranges, table

@@ -14,7 +14,7 @@ from ..._numerics.logspace import quiet
 from ..._numerics.points import Points
 from ..._utils.random import generator
 from ..._utils.typing import Array, Params, Seed, Table
-from ..._utils.validation import check_between, check_choice, check_count
+from ..._utils.validation import check_array_size, check_between, check_choice, check_count
 from ...copula import ParametricCopula
 from ...copula._sample import Sample
 from ...exceptions import BoundaryWarning
@@ -30,12 +30,15 @@ from .._latent.priors import (
     Prior,
     read_priors,
 )
+from .._limits import read_horizon, read_series_length
 from .base import VaryingCopula
 from .dependence_paths import bands, parameters_at
 from .importance import ImportanceLikelihood
 from .lattice import Lattice, LatticeLikelihood
 from .state_family import StateFamily
 from .stochastic_process import StochasticSeries
+
+_MAX_PATHS = 100_000
 
 PARAMETERS = {
     "mu": Parameter("mu", search=(-600, 600), link=IDENTITY),
@@ -78,8 +81,18 @@ class StochasticCopula(LatentMixin, VaryingCopula):
         (2.5, 0.025) and "df" (2, 0.1) above 2. Frank's state is on a scale four times as large.
     n_paths : int, default=256
         For "eis".
-    n_draws, n_chains, n_warmup, max_iter, n_jobs, random_state, verbose
-        As in `StochasticVolatility`.
+    n_draws : int, default=1000
+        In each chain, for "mcmc".
+    n_chains : int, default=2
+    n_warmup : int, default=256
+        The trial draws that tune the sampler.
+    max_iter : int, default=200
+        The limit on the steps to the maximum.
+    n_jobs : int, optional
+        Workers for the chains.
+    random_state : int, RandomState or Generator, optional
+        For "eis" and "mcmc".
+    verbose : bool, default=False
 
     Attributes
     ----------
@@ -101,6 +114,11 @@ class StochasticCopula(LatentMixin, VaryingCopula):
     margins_ : MarginalTransformer
     feature_names_in_ : ndarray of str
         Only if X has string column names.
+
+    See Also
+    --------
+    DynamicCopula : Correlations that move, in any dimension.
+    skcopula.plotting.PathDisplay : Draws the path of the dependence.
 
     References
     ----------
@@ -162,6 +180,10 @@ class StochasticCopula(LatentMixin, VaryingCopula):
                 f"StochasticCopula takes two columns, but X has {d}. For more, use "
                 "VineCopula(StochasticCopula()) or DynamicCopula."
             )
+        if self.method == "eis":
+            paths = check_count("n_paths", self.n_paths, 16, _MAX_PATHS)
+            # Each row's regression has up to six terms for each path.
+            check_array_size("n_paths", (sample.points.n, 6, paths), 'Use fewer, or method="ml".')
         for name in (
             "posterior_",
             "_recent",
@@ -247,8 +269,7 @@ class StochasticCopula(LatentMixin, VaryingCopula):
         rng: np.random.Generator,
     ) -> tuple[Params, list[Warning]]:
         """The sampler is tuned at the filter's maximum and then held, so the estimate is smooth."""
-        paths = check_count("n_paths", self.n_paths, 16)
-        sampled = ImportanceLikelihood(guide, len(self._state_family.links), paths, rng)
+        sampled = ImportanceLikelihood(guide, len(self._state_family.links), self.n_paths, rng)
         sampled.adapt(params)
         fit, notes = self._estimate(replace(problem, likelihood=sampled, start=params), rng)
         self.loglik_se_ = sampled.estimate(fit["params"])[1]
@@ -403,7 +424,7 @@ class StochasticCopula(LatentMixin, VaryingCopula):
             Each with `horizon` values.
         """
         check_is_fitted(self)
-        horizon = check_count("horizon", horizon, 1)
+        horizon = read_horizon(horizon, posterior)
         level = check_between("level", level, 0, 1)
         if not posterior:
             state = self._state_after(X)
@@ -431,8 +452,8 @@ class StochasticCopula(LatentMixin, VaryingCopula):
 
         Returns
         -------
-        (n_samples, 2), in the container that `set_output` chose
+        ndarray of shape (n_samples, 2), or the container that `set_output` chose
         """
         check_is_fitted(self)
-        n = check_count("n_samples", n_samples, 1)
+        n = read_series_length(n_samples, 2)
         return self._as_rows(self._series.simulate(n, generator(random_state))[0])

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 from ..._numerics.points import Points
 from ..._numerics.roots import solve_increasing
+from ..._utils.chunks import chunks
 from ..._utils.random import uniforms
 from ..._utils.typing import Array, Params
 from ...families import Copula, Mixture
@@ -144,16 +145,18 @@ class StochasticSeries(DependenceProcess):
             states.append(mu + lfilter([1], [1, -phi], shocks))
         w = Points.of(uniforms(2, n, rng))
 
-        def second(at: Array, params: Params) -> Array:
-            return (
-                self.state_family.copula(at, params)
-                ._inverse_rosenblatt(w)[1]
-                .off_boundary()
-                .logit()
-            )
-
-        logits = Tables(self.state_family, second).at(
-            np.column_stack(states)[..., None], self.params
-        )
+        table = np.column_stack(states)[..., None]
+        # A table over the states has about 100 nodes along each axis.
+        parts = chunks(n, 100 ** len(states), 2**24)
+        second = np.concatenate([self._second(w[:, part], table[part]) for part in parts])
         path = [link(x) for link, x in zip(self.state_family.links, states, strict=True)]
-        return Points.stack([w[0], Points.from_logit(logits[:, 0])]), np.column_stack(path)
+        return Points.stack([w[0], Points.from_logit(second)]), np.column_stack(path)
+
+    def _second(self, w: Points, states: Array) -> Array:
+        """The logit of the second variable that these uniforms give, each row at its own states."""
+
+        def logits(at: Array, params: Params) -> Array:
+            points = self.state_family.copula(at, params)._inverse_rosenblatt(w)
+            return points[1].off_boundary().logit()
+
+        return Tables(self.state_family, logits).at(states, self.params)[:, 0]

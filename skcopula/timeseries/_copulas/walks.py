@@ -17,6 +17,8 @@ from .base import VaryingCopula
 from .dynamic import DynamicCopula
 from .nesting import parts_of, varies
 
+_SOBOL_DIMENSIONS = 21_201
+
 
 def draw_paths(estimator: Any, n: int, horizon: int, rng: np.random.Generator, qmc: bool) -> Points:
     """(d, paths, horizon) points that follow the rows seen."""
@@ -41,9 +43,12 @@ def _daily_uniforms(
     width: int, n: int, horizon: int, rng: np.random.Generator, qmc: bool
 ) -> Points:
     """(width, paths, horizon). A path is one quasi-random point, with coordinates for each day."""
-    w = Points.of(
-        uniforms(horizon * width, n, rng, qmc).reshape(horizon, width, n).transpose(1, 2, 0)
-    )
+    if qmc and horizon * width > _SOBOL_DIMENSIONS:
+        raise ValueError(
+            f"With qmc=True, the horizon of this model is limited to {_SOBOL_DIMENSIONS // width}."
+        )
+    flat = uniforms(horizon * width, n, rng, qmc)
+    w = Points.of(flat.reshape(horizon, width, n).transpose(1, 2, 0))
     if not qmc:
         return w
     # An orthogonal map keeps the days independent. This one lets the first coordinates, which are

@@ -17,6 +17,10 @@ from .._univariate.predictive import Predictive
 from .arma_process import ARMAProcess
 from .recursive import RecursiveFilter
 
+_MAX_AR_ORDER = 1000
+_MAX_ARMA_ORDER = 50
+_MAX_SEARCHED_ORDER = 10  # every pair of orders up to it is fitted
+
 
 class MeanFilter(RecursiveFilter):
     """The variance is constant, so residuals keep the units of the series."""
@@ -85,6 +89,11 @@ class ARFilter(MeanFilter):
     feature_names_in_ : ndarray of str
         Only if X has string column names.
 
+    See Also
+    --------
+    ARMAFilter : With moving-average terms, and a likelihood of every row.
+    GARCHFilter : For returns, whose variance moves.
+
     References
     ----------
     Na and Kwon (2016). Residual-based copula parameter estimation.
@@ -152,7 +161,7 @@ class ARFilter(MeanFilter):
 
     def _choose_order(self, data: Array, label: str) -> int:
         if not isinstance(self.order, str):
-            return check_count("order", self.order, 0)
+            return check_count("order", self.order, 0, _MAX_AR_ORDER)
         check_choice("order", self.order, ("bic", "aic", "log_squared"))
         k = len(data)
         lags = _observed_lags(data[0])
@@ -165,7 +174,7 @@ class ARFilter(MeanFilter):
             # Gaps may cost the comparison half of the rows, but no more.
             most = min(most, n // ROWS_PER_PARAMETER - k - 1, int(np.median(lags[lags >= 0])))
         else:
-            most = check_count("max_order", self.max_order, 0)
+            most = check_count("max_order", self.max_order, 0, _MAX_AR_ORDER)
 
         # All orders are judged on the same rows, from one factorisation.
         rows = _complete_rows(data[0], most, most + k + 1, label)
@@ -230,6 +239,11 @@ class ARMAFilter(MeanFilter):
     feature_names_in_ : ndarray of str
         Only if X has string column names.
 
+    See Also
+    --------
+    ARFilter : Far quicker, and takes regressors.
+    GARCHFilter : For returns, whose variance moves.
+
     Examples
     --------
     >>> from skcopula.datasets import load_market_returns
@@ -252,9 +266,12 @@ class ARMAFilter(MeanFilter):
     def _fit_series(self, data: Array, label: str) -> tuple[Params, list[Warning]]:
         if isinstance(self.order, str):
             check_choice("order", self.order, ("bic", "aic"))
-            orders = list(product(*(range(k + 1) for k in read_pair("max_order", self.max_order))))
+            most = read_pair("max_order", self.max_order)
+            check_count("Each of max_order", max(most), 0, _MAX_SEARCHED_ORDER)
+            orders = list(product(*(range(k + 1) for k in most)))
         else:
             orders = [read_pair("order", self.order)]
+            check_count("Each of order", max(orders[0]), 0, _MAX_ARMA_ORDER)
         check_length(np.count_nonzero(~np.isnan(data[0])), sum(orders[-1]) + 2, label)
         center = np.nanmean(data[0])
         unit = np.nanstd(data[0])

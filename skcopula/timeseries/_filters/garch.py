@@ -16,6 +16,7 @@ from .garch_process import GARCHProcess
 from .garch_search import GARCHPeak, covariance, search
 from .recursive import RecursiveFilter
 
+_MAX_LAGS = 100
 _SHAPES = {"normal": (), "t": ("df",), "skew_t": ("df", "skew")}
 _ORDER = ("const", "ar", "exog", "omega", "alpha", "gamma", "beta", "df", "skew")
 
@@ -118,12 +119,12 @@ class GARCHFilter(RecursiveFilter):
         check_choice("errors", self.errors, _SHAPES)
         p, q = read_pair("order", self.order)
         sizes = {"const": 1, "exog": n_regressors} if n_regressors else {"const": 1}
-        sizes["ar"] = check_count("ar", self.ar, 0)
+        sizes["ar"] = check_count("ar", self.ar, 0, _MAX_LAGS)
         sizes["omega"] = 1
-        sizes["alpha"] = check_count("order[0]", p, 1)
+        sizes["alpha"] = check_count("order[0]", p, 1, _MAX_LAGS)
         if self.volatility != "garch":
             sizes["gamma"] = p
-        sizes["beta"] = q
+        sizes["beta"] = check_count("order[1]", q, 0, _MAX_LAGS)
         return sizes | dict.fromkeys(_SHAPES[self.errors], 1)
 
     def _fit_series(self, data: Array, label: str) -> tuple[Params, list[Warning]]:

@@ -8,7 +8,8 @@ from ..._fitting.parameter import IDENTITY, LOG, Parameter
 from ..._numerics.points import Points
 from ..._utils.random import generator, uniforms
 from ..._utils.typing import Array, Seed, Table
-from ..._utils.validation import check_count, column_positions, fitted_names
+from ..._utils.validation import column_positions, fitted_names
+from .._limits import read_series_length
 from .._univariate.base import SeriesModel
 from .._univariate.regressors import check_regressors
 
@@ -68,11 +69,11 @@ class RecursiveFilter(SeriesModel):
 
         Returns
         -------
-        (n_samples, d), in the container that `set_output` chose
+        ndarray of shape (n_samples, d), or the container that `set_output` chose
         """
         cursors = self._starts()
         rng = generator(random_state)
-        future = self._future(check_count("n_samples", n_samples, 1), exog)
+        future = self._future(read_series_length(n_samples, self.n_features_in_), exog)
         future = np.pad(future, ((0, 0), (_BURN_IN, 0)), mode="edge")
         paths = [
             cursor.paths(future, Points.of(uniforms(1, future.shape[1], rng))) for cursor in cursors

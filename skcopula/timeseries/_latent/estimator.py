@@ -11,6 +11,7 @@ from ..._utils.typing import Array, Params, Seed
 from ..._utils.validation import check_between, check_count
 from ...exceptions import BoundaryWarning
 from .._checks import by_series
+from .._limits import MAX_DRAWS
 from . import diagnostics
 from .marginal_likelihood import EstimationProblem
 from .representatives import representatives
@@ -35,11 +36,20 @@ class LatentMixin(LikelihoodMixin):
     fixed: Mapping[str, Any] | None
     priors: Mapping[str, Any] | None
 
+    def _sampler_sizes(self) -> tuple[int, int, int]:
+        """The numbers of chains, of draws in each, and of trial draws."""
+        chains = check_count("n_chains", self.n_chains, 1, 1000)
+        n_draws = check_count("n_draws", self.n_draws, 10)
+        check_count("n_chains times n_draws", chains * n_draws, 1, MAX_DRAWS)
+        return chains, n_draws, check_count("n_warmup", self.n_warmup, 50, 100_000)
+
     def _estimate(
         self, problem: EstimationProblem, rng: np.random.Generator
     ) -> tuple[Params, list[Warning]]:
         """Sample the problem if it has priors, and otherwise maximise it."""
         max_iter = check_count("max_iter", self.max_iter, 1)
+        if problem.priors is not None:
+            chains, n_draws, n_warmup = self._sampler_sizes()
         peak = problem.climb(max_iter)
         layout = problem.layout
         fit: Params = {"size": len(peak.x), "n_iter": peak.n_iter, "converged": peak.converged}
@@ -53,11 +63,8 @@ class LatentMixin(LikelihoodMixin):
             return fit, search_trouble(problem, fit, peak.x, max_iter)
 
         # The estimate is the posterior mean, and its error the posterior's standard deviation.
-        counts = (("n_chains", 1), ("n_draws", 10), ("n_warmup", 50))
-        chains, n_draws, n_warmup = (check_count(k, getattr(self, k), low) for k, low in counts)
-        draws = Sampler(problem, chains, n_draws, n_warmup, self.n_jobs, self.verbose).run(
-            peak, rng
-        )
+        sampler = Sampler(problem, chains, n_draws, n_warmup, self.n_jobs, self.verbose)
+        draws = sampler.run(peak, rng)
         posterior = {
             p.name: p.link.from_x(part.T).reshape(chains, n_draws, *np.shape(problem.start[p.name]))
             for p, part in layout.split(draws.x.reshape(chains * n_draws, -1).T)
@@ -100,6 +107,16 @@ class LatentMixin(LikelihoodMixin):
 
         After MCMC these are the posterior's mean, standard deviation and quantiles. Then follow
         r_hat, the effective sample size ess, the inefficiency factor, and Geweke's p-value.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            With a row for each parameter.
         """
         table = super().summary(level)
         if hasattr(self, "posterior_"):

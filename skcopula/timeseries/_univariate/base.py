@@ -2,7 +2,7 @@
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from copy import deepcopy
 from typing import Any, Self
 
@@ -20,7 +20,6 @@ from ..._utils.typing import Array, Params, Table
 from ..._utils.validation import (
     check_between,
     check_choice,
-    check_count,
     check_unit_interval,
     column_labels,
     column_names,
@@ -30,6 +29,7 @@ from ..._utils.validation import (
 )
 from ...exceptions import DataWarning
 from .._checks import by_series, check_observed, halts, misfit
+from .._limits import read_horizon
 from .predictive import Forecast, Pooled, Predictive, RowLaws
 from .process import Cursor, Process
 from .regressors import read_future
@@ -114,7 +114,8 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
         self._settings = deepcopy({**self.get_params(), "random_state": None})
         columns = self._read(X, reset=True)
         series = self._split()[0]
-        labels = [column_labels(X, len(columns))[j] for j in series]
+        every_label = column_labels(X, len(columns))
+        labels = [every_label[j] for j in series]
         check_observed(columns[series], labels)
         results = self._fit_all(list(zip(self._data(columns), labels, strict=True)))
         for label, (_, notes) in zip(labels, results, strict=True):
@@ -331,19 +332,20 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
         Returns
         -------
         Forecast
+            Each field has the shape (horizon,), or (horizon, series) for several.
         """
         check_is_fitted(self)
         level = check_between("level", level, 0, 1)
-        future = self._future(check_count("horizon", horizon, 1), exog)
-        laws: list[RowLaws]
+        future = self._future(read_horizon(horizon, posterior), exog)
+        laws: Iterable[RowLaws]
         if posterior:
             laws = self._pooled(X, future)
         else:
-            laws = [cursor.ahead(future) for cursor in self._after(X)]
+            laws = (cursor.ahead(future) for cursor in self._after(X))
         results = [law.forecast(level) for law in laws]
         return Forecast(*(by_series(field, axis=1) for field in zip(*results, strict=True)))
 
-    def _pooled(self, X: Table | None, future: Array) -> list[RowLaws]:
+    def _pooled(self, X: Table | None, future: Array) -> Iterator[RowLaws]:
         draws = self._posterior_processes()
         if draws is None:
             raise ValueError('posterior=True needs a model that was fitted by method="mcmc".')
@@ -351,10 +353,9 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
             histories = self._data(self._recent_columns())
         else:
             histories = [data for _, data in self._from_start(X)]
-        return [
-            Pooled([Cursor.at_start(each[j]).advance(data)[1].ahead(future) for each in draws])
-            for j, data in enumerate(histories)
-        ]
+        for j, data in enumerate(histories):
+            ends = (Cursor.at_start(each[j]).advance(data)[1] for each in draws)
+            yield Pooled([end.ahead(future) for end in ends])
 
     def simulate(self, innovations: Table, X: Table = None, *, exog: Table = None) -> Array:
         """Turn innovations, such as draws from a copula, into paths that continue the series.
@@ -363,8 +364,10 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
         ----------
         innovations : array-like of shape (horizon, d) or (paths, horizon, d)
             On the scale that `transform` gives, and independent from one row of a path to the next.
-        X, exog : optional
-            As in `forecast`.
+        X : array-like of shape (n, d), optional
+            A whole series to continue. By default, the rows seen by `fit` and `update`.
+        exog : array-like of shape (horizon, regressors) or dict, optional
+            The coming values of the regressors.
 
         Returns
         -------
@@ -418,7 +421,8 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
 
     @property
     def _series_names(self) -> list[Any]:
-        return [fitted_names(self)[j] for j in self._split()[0]]
+        names = fitted_names(self)
+        return [names[j] for j in self._split()[0]]
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The names of the series.
@@ -429,7 +433,7 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
 
         Returns
         -------
-        ndarray of str
+        ndarray of str, of shape (series,)
         """
         check_is_fitted(self)
         return _check_feature_names_in(self, input_features)[self._split()[0]]

@@ -21,10 +21,18 @@ _TABLE_NODES = np.sinh(np.linspace(-4, 4, 129))  # in standard deviations: out t
 
 
 class Forecast(NamedTuple):
-    """The coming rows of a series: each field is (horizon,), or (horizon, series) for several.
+    """The coming rows of a series. Each row stands alone, and is not summed with those before it.
 
-    Each row stands alone, and is not summed with those before it. Value at risk and expected
-    shortfall are losses, so they are positive when the lower tail is negative.
+    Attributes
+    ----------
+    mean, volatility : ndarray of shape (horizon,), or (horizon, series) for several
+    value_at_risk, expected_shortfall : ndarray of the same shape
+        These are losses, so they are positive when the lower tail is negative.
+
+    See Also
+    --------
+    GARCHFilter.forecast, StochasticVolatility.forecast : Return it.
+    skcopula.risk.scenarios : For the risk of a sum over days or assets.
     """
 
     mean: Array
@@ -164,6 +172,12 @@ class Predictive(RowLaws):
         if self._is_simple:
             return self.location + self.scale * self.errors.quantile(points)
         return super().quantile(points)
+
+    def forecast(self, level: float) -> Forecast:
+        rows = np.arange(len(self.sizes))
+        parts = chunks(len(rows), self.sizes.max(), 2**16)  # which stay in the cache
+        each = [RowLaws.forecast(self[rows[part]], level) for part in parts]
+        return Forecast(*map(np.concatenate, zip(*each, strict=True)))
 
     def quantiles(self, points: Points) -> Array:
         """Of a single row, at many probabilities. A table is accurate to about 1e-5."""

@@ -12,7 +12,7 @@ from ..._fitting.parameter import ATANH, DEGREES, IDENTITY, LOG, Parameter
 from ..._utils.parallel import run_tasks
 from ..._utils.random import generator, spawn
 from ..._utils.typing import Array, Params, Seed
-from ..._utils.validation import check_choice, check_count
+from ..._utils.validation import check_array_size, check_choice
 from ...exceptions import BoundaryWarning
 from .._checks import by_series, check_length, check_returns, without_halts
 from .._latent.estimator import RECENT, LatentMixin, draws_of, forecast_draws
@@ -26,6 +26,7 @@ from .._latent.priors import (
     in_units_of,
     read_priors,
 )
+from .._limits import read_series_length
 from .._univariate.base import SeriesModel
 from .._univariate.process import Cursor, Process
 from .paths import Paths
@@ -143,6 +144,9 @@ class VolatilityModel(LatentMixin, SeriesModel):
             check_choice(name, getattr(self, name), (True, False))
         if self.keep_paths and self.method != "mcmc":
             raise ValueError('keep_paths keeps posterior draws, so it needs method="mcmc".')
+        if self.keep_paths:
+            shape = *self._sampler_sizes()[:2], len(series), series[0][0].shape[1]
+            check_array_size("keep_paths", shape, "Lower n_draws.")
         for data, label in series:
             check_returns(data[0], label)
         # Chains take the workers in MCMC, and the series otherwise.
@@ -233,7 +237,7 @@ class VolatilityModel(LatentMixin, SeriesModel):
             paths[f"smoothed_{name}_"] = mean
             paths[f"smoothed_{name}_std_"] = np.sqrt(np.maximum(square - mean**2, 0))
         if self.keep_paths:
-            shape = [check_count(name, getattr(self, name), 1) for name in ("n_chains", "n_draws")]
+            shape = self._sampler_sizes()[:2]
             each = draws_of(fit, None) if fit["posterior"] else each * np.prod(shape)
             drawn = [at(params).draw(rng) for params in each]
             fit["posterior"] |= {k: np.reshape([d[k] for d in drawn], (*shape, -1)) for k in totals}
@@ -259,11 +263,10 @@ class VolatilityModel(LatentMixin, SeriesModel):
 
         Returns
         -------
-        (n_samples, d), in the container that `set_output` chose
+        ndarray of shape (n_samples, d), or the container that `set_output` chose
         """
-        n = check_count("n_samples", n_samples, 1)
-        rng = generator(random_state)
         check_is_fitted(self)
-        return self._as_sample(
-            np.vstack([self._process(f).simulate(n, rng)[0] for f in self._fits]).T
-        )
+        n = read_series_length(n_samples, self.n_features_in_)
+        rng = generator(random_state)
+        each = [self._process(fit).simulate(n, rng)[0] for fit in self._fits]
+        return self._as_sample(np.vstack(each).T)

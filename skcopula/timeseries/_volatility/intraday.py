@@ -25,7 +25,7 @@ def realized_variance(prices: Any, days: Any = None, *, step: int = 1) -> Any:
 
     Returns
     -------
-    Series over the days if prices is a Series, otherwise ndarray
+    ndarray of shape (days,), or a Series if prices is one
         NaN for a day with a single price, which `RealizedSV` takes as unobserved.
 
     Examples
@@ -34,7 +34,7 @@ def realized_variance(prices: Any, days: Any = None, *, step: int = 1) -> Any:
     >>> (1e4 * realized_variance([[100, 101, 100], [104, 104, 102]])).round(2)
     array([1.98, 3.77])
     """
-    step = check_count("step", step, 1)
+    step = check_count("step", step, 1, 1_000_000)
     return _each_day(lambda logs: _sparse_variance(logs, step), prices, days)
 
 
@@ -43,15 +43,22 @@ def realized_kernel(prices: Any, days: Any = None, *, bandwidth: int | None = No
 
     Parameters
     ----------
-    prices, days
+    prices : pandas Series or array-like
         As in `realized_variance`.
+    days : array-like, optional
+        The trading day of each price, in order. By default, the date in the index.
     bandwidth : int, optional
         The lags under Parzen's kernel. By default each day's is 3.5134 n^(3/5) times the ratio of
         the noise's variance to the day's, to the power 2/5.
 
+    Returns
+    -------
+    ndarray of shape (days,), or a Series if prices is one
+        NaN for a day with a single price.
+
     References
     ----------
-    Barndorff-Nielsen, HansenErrors, Lunde and Shephard (2009). Realized kernels in practice.
+    Barndorff-Nielsen, Hansen, Lunde and Shephard (2009). Realized kernels in practice.
     """
     lags = None if bandwidth is None else check_count("bandwidth", bandwidth, 0)
     return _each_day(lambda logs: _kernel(logs, lags), prices, days)
@@ -62,6 +69,17 @@ def overnight_scaling(returns: Any, realized: Any) -> float:
 
     It is the variance of the daily returns over the mean measure, on the days that have both
     (Hansen and Lunde, 2005).
+
+    Parameters
+    ----------
+    returns : array-like of shape (days,)
+        From close to close.
+    realized : array-like of shape (days,)
+        Variances, in the square of the returns' units.
+
+    Returns
+    -------
+    float
     """
     if np.ndim(returns) != 1 or np.shape(returns) != np.shape(realized):
         raise ValueError("returns and realized must be vectors with one value for each day.")

@@ -16,6 +16,9 @@ from ..._utils.validation import (
 from .._latent.priors import BetaPrior, InverseGammaPrior, NormalPrior
 from .base import Specification, VolatilityModel
 
+_MAX_FACTORS = 10
+_MAX_MEASURES = 20
+
 
 class RealizedSV(VolatilityModel):
     """Stochastic volatility of one series of returns, helped by realized measures.
@@ -28,12 +31,16 @@ class RealizedSV(VolatilityModel):
 
     Parameters
     ----------
-    errors, method, n_draws, n_chains, random_state, shocks, fit_mean, output, fixed, keep_paths, \
-n_warmup, max_iter, n_jobs, verbose
-        As in `StochasticVolatility`.
+    errors : {"normal", "t", "gh_skew_t"}, default="normal"
+        The law of the return's error.
     leverage : bool or "stochastic", default=True
         With "stochastic", the correlation is tanh(x / 2) for a latent AR(1) x with "phi_rho" and
         "sigma_rho", and "rho" is its value at the mean of x.
+    method : {"mcmc", "ml"}, default="mcmc"
+    n_draws : int, default=1000
+        In each chain.
+    n_chains : int, default=2
+    random_state : int, RandomState or Generator, optional
     n_factors : int, default=1
         h - mu is the sum of so many AR(1) factors, the most persistent first. "phi" and "sigma" are
         then vectors, and rho is the correlation with the sum of their shocks.
@@ -43,12 +50,29 @@ n_warmup, max_iter, n_jobs, verbose
     box_cox : bool, default=False
         Replace the logarithm by the Box-Cox transform, of power "box_cox", of the measure over
         exp(mu + xi).
+    shocks : {"normal", "t"}, default="normal"
+        "t" lets volatility jump, and adds "shock_df".
+    fit_mean : bool, default=False
+        Add a constant "mean" to the returns.
+    output : {"uniform", "residual"}, default="uniform"
+        `transform` gives each return's predictive cdf, or the return over its predicted volatility.
+    fixed : dict, optional
+        Parameters to hold.
     priors : dict, optional
         As in `StochasticVolatility`. With factors or long memory, "phi" is (1, 1). Also:
 
         - normal: "xi" (log of the mean measure over r^2, 1), "box_cox" (0, 0.5);
         - inverse gamma: "sigma_u" (2.5, 0.1), "sigma_rho" (2.5, 0.025);
         - beta: "phi_rho" (20, 1.5), "ma" (1, 1), "d" (1, 1) on (-0.5, 1), "rho_u" (1, 1) on (0, 1).
+    keep_paths : bool, default=False
+        Add the paths of each draw to `posterior_`.
+    n_warmup : int, default=256
+        The trial draws that tune the sampler.
+    max_iter : int, default=200
+        The limit on the steps to the maximum.
+    n_jobs : int, optional
+        Workers for the chains.
+    verbose : bool, default=False
 
     Attributes
     ----------
@@ -57,6 +81,11 @@ n_warmup, max_iter, n_jobs, verbose
         correlation between any two measures' noise.
     filtered_leverage_, smoothed_leverage_, smoothed_leverage_std_ : ndarray
         With stochastic leverage. The other attributes are those of `StochasticVolatility`.
+
+    See Also
+    --------
+    StochasticVolatility : For returns alone.
+    realized_variance, realized_kernel : The measures, from intraday prices.
 
     Notes
     -----
@@ -147,8 +176,9 @@ n_warmup, max_iter, n_jobs, verbose
     def _specify(self, data: Array) -> Specification:
         check_choice("leverage", self.leverage, (True, False, "stochastic"))
         check_choice("box_cox", self.box_cox, (True, False))
+        check_count("The number of realized measures", len(data) - 1, 1, _MAX_MEASURES)
         items = super()._specify(data)
-        factors = check_count("n_factors", self.n_factors, 1)
+        factors = check_count("n_factors", self.n_factors, 1, _MAX_FACTORS)
         if self.arfima is not None:
             p, q = read_pair("arfima", self.arfima)
             if max(p, q, factors) > 1:

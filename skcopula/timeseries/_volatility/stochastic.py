@@ -73,6 +73,11 @@ class StochasticVolatility(VolatilityModel):
     feature_names_in_ : ndarray of str
         Only if X has string column names.
 
+    See Also
+    --------
+    RealizedSV : The same, helped by realized variances.
+    GARCHFilter : A volatility that follows from past returns alone, and is far quicker to fit.
+
     References
     ----------
     Takahashi, Omori and Watanabe (2020). Realized stochastic volatility models.
