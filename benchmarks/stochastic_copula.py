@@ -18,6 +18,9 @@ from skcopula.dependence import pseudo_observations
 from skcopula.families import StudentT
 from skcopula.timeseries import GARCHFilter, RealizedSV, StochasticCopula
 
+# The quickest setting of pyscarcopula that was found to reach its likelihood: a small, fixed grid.
+QUICKEST = {"transition_method": "matrix", "K": 60, "adaptive": False}
+
 
 def fits() -> None:
     import pyscarcopula as scar
@@ -27,13 +30,14 @@ def fits() -> None:
         ("gumbel", 0, scar.GumbelCopula),
     ]:
         series = make_stochastic_copula(2500, family, mu=mu, phi=0.97, sigma=0.2, random_state=0)
-        U, model = (
-            pseudo_observations(series[0]),
-            StochasticCopula(family, margins="uniform"),
-        )
-        (ours, _), (peer, other) = in_turns(partial(model.fit, U), partial(theirs().fit, U))
-        print(f"{family}: {ours:.3f} s, pyscarcopula {peer:.2f} s ({peer / ours:.1f}x)")
-        print(f"  log-likelihood {model.loglik_:.2f}, theirs {other.log_likelihood:.2f}")
+        U = pseudo_observations(series[0])
+        model = StochasticCopula(family, margins="uniform")
+        modes = {"default": {}, "tuned": QUICKEST}
+        calls = [partial(theirs().fit, U, **options) for options in modes.values()]
+        (ours, _), *peers = in_turns(partial(model.fit, U), *calls, rounds=3)
+        print(f"{family}: {ours:.3f} s, log-likelihood {model.loglik_:.2f}")
+        for mode, (peer, other) in zip(modes, peers, strict=True):
+            print(f"  {mode}: {peer:.2f} s ({peer / ours:.1f}x), {other.log_likelihood:.2f}")
 
 
 def hedge_program(n: int = 10_000, d: int = 3, level: float = 0.95) -> None:

@@ -36,10 +36,13 @@ class Laws(NamedTuple):
 
 
 class Lattice:
-    def __init__(self, params: Params) -> None:
+    """A `coarse` one costs less than half as much, and errs by about 1e-4 on the whole sum."""
+
+    def __init__(self, params: Params, coarse: bool = False) -> None:
         states = autoregressions(params)
-        # Two states square the cost, so they settle for an error near 1e-4 on the whole sum.
-        reach, width, self.cutoff = (8, 1.0, 1e-30) if len(states) == 1 else (5.5, 1.2, 1e-11)
+        # Two states square the cost, so they always settle for a coarse lattice.
+        is_fine = len(states) == 1 and not coarse
+        reach, width, self.cutoff = (8, 1.0, 1e-30) if is_fine else (5.5, 1.2, 1e-11)
         self.nodes = []
         self.matrices = [np.ones((1, 1))]
         self.start = np.ones(1)
@@ -133,7 +136,8 @@ def _band(matrix: Array, multiple: int) -> Array:
 class LatticeLikelihood(NamedTuple):
     tables: Tables
     n: int
+    coarse: bool = False
 
     def rows(self, params: Params, settle: bool = False) -> Array:
-        grid = Lattice(params)
+        grid = Lattice(params, self.coarse)
         return grid.run(self.tables.on(grid.nodes, params), self.n)[0]

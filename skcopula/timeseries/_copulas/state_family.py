@@ -1,5 +1,6 @@
 """A bivariate family whose parameters are driven by latent states, and tables over those states."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import product
@@ -36,7 +37,7 @@ class StateLink:
 
     @property
     def _finite_ends(self) -> int:
-        return int(np.isfinite([self.low, self.high]).sum())
+        return math.isfinite(self.low) + math.isfinite(self.high)
 
     @property
     def scale(self) -> float:
@@ -132,6 +133,12 @@ class _LogDensity:
         return logs
 
 
+def _barely_holds(known: range, wanted: range) -> bool:
+    """Whether a table that is already built will do, without much waste."""
+    holds = known.start <= wanted.start and wanted.stop <= known.stop
+    return holds and len(known) <= 1.25 * len(wanted)
+
+
 @dataclass
 class Tables:
     """A vector-valued function of the states, kept at coarse even nodes and interpolated."""
@@ -158,6 +165,8 @@ class Tables:
         if key != known:
             columns = {}
             known_ranges = None
+        if known_ranges is not None and all(map(_barely_holds, known_ranges, ranges)):
+            ranges = known_ranges
         if ranges != known_ranges:
             steps = [link.step for link in self.state_family.links]
             with np.errstate(all="ignore"):

@@ -203,7 +203,10 @@ class StochasticCopula(LatentMixin, VaryingCopula):
         n_pairs = int(np.sum(~np.isnan(sample.points.u).any(axis=0)))
         problem = self._problem(likelihood, static.params_, n_pairs)
         rng = generator(0 if self.method == "ml" else self.random_state)
-        fit, notes = self._estimate(problem, rng)
+        if self.method == "mcmc" or not problem.free:
+            fit, notes = self._estimate(problem, rng)
+        else:
+            fit, notes = self._maximize(problem, likelihood, rng)
         free = {p.name for p in problem.free}
         if (
             self.method != "mcmc"
@@ -232,6 +235,17 @@ class StochasticCopula(LatentMixin, VaryingCopula):
         self._publish_latent([fit])
         self._publish_paths(likelihood)
         return notes
+
+    def _maximize(
+        self, problem: EstimationProblem, likelihood: LatticeLikelihood, rng: np.random.Generator
+    ) -> tuple[Params, list[Warning]]:
+        """On a coarse lattice, unless the fine one then disagrees, as after a sudden break."""
+        coarse = likelihood._replace(coarse=True)
+        fit, notes = self._estimate(replace(problem, likelihood=coarse), rng)
+        loglik = likelihood.rows(fit["params"]).sum()
+        if abs(loglik - fit["loglik"]) < 1e-3:
+            return fit | {"loglik": loglik}, notes
+        return self._estimate(replace(problem, start=fit["params"]), rng)
 
     def _problem(
         self, likelihood: LatticeLikelihood, static: Params, n_pairs: int
