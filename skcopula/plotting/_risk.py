@@ -7,6 +7,7 @@ from .._utils.typing import Array
 from ..risk._backtest import read_forecasts
 from ..risk._tail_measures import check_level
 from ._base import Display
+from ._dates import shorten_dates
 
 
 @dataclass(eq=False)
@@ -115,5 +116,10 @@ class ExceedanceDisplay(Display):
         ax.plot(self.times[hits], self.returns[hits], "x", color="C3", markersize=5, label=label)
         ax.set_ylabel("return")
         ax.margins(x=0.01)
+        # Leave room for the legend above the highest return.
+        top = self.returns.max()
+        ax.update_datalim([(0, top + 0.15 * (top + self.value_at_risk.max()))], updatex=False)
+        ax.autoscale_view()
         ax.legend(loc="upper left", ncols=3, fontsize="small")
+        shorten_dates(ax)
         return self

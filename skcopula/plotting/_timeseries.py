@@ -13,6 +13,7 @@ from ..timeseries._latent.estimator import LatentMixin
 from ..timeseries._traces import labelled_draws, time_paths
 from ..timeseries._volatility.base import VolatilityModel
 from ._base import Display, names_of, unwrap
+from ._dates import shorten_dates
 
 
 @dataclass(eq=False)
@@ -25,6 +26,10 @@ class PathDisplay(Display):
     path : Band
         Where a path is a function of the past alone, as in GARCH, the band has no width.
     name : str
+    level : float, optional
+        Of the band.
+    subject : str, optional
+        The series or the pair, for the legend.
 
     See Also
     --------
@@ -35,6 +40,8 @@ class PathDisplay(Display):
     times: Any
     path: Band
     name: str
+    level: float | None = None
+    subject: str | None = None
 
     @classmethod
     def from_estimator(
@@ -88,7 +95,9 @@ class PathDisplay(Display):
         if X is not None and len(X) != n:
             raise ValueError(f"Smoothed paths are of the {n} training rows, but X has {len(X)}.")
         times = X.index if hasattr(X, "iloc") else np.arange(n)
-        return cls(times, paths[name], name.replace("_", " ")).plot(ax, **style)
+        is_named = hasattr(model, "feature_names_in_") or hasattr(X, "columns")
+        subject = " and ".join(str(names[j]) for j in at) if is_named else None
+        return cls(times, paths[name], name.replace("_", " "), level, subject).plot(ax, **style)
 
     def plot(self, ax: Any = None, **style: Any) -> Self:
         """Draw the line and its band.
@@ -104,11 +113,17 @@ class PathDisplay(Display):
         self
         """
         ax = self._axes(ax, (8, 3))
-        (line,) = ax.plot(self.times, self.path.estimate, **({"linewidth": 1} | style))
+        style = {"linewidth": 1, "label": self.subject} | style
+        (line,) = ax.plot(self.times, self.path.estimate, **style)
         ends = self.path.lower, self.path.upper
-        ax.fill_between(self.times, *ends, color=line.get_color(), alpha=0.25, linewidth=0)
+        band = ax.fill_between(self.times, *ends, color=line.get_color(), alpha=0.25, linewidth=0)
+        if self.level is not None and not np.array_equal(*ends):
+            band.set_label(f"{100 * self.level:g}% band")
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(fontsize="small")
         ax.set_ylabel(self.name)
         ax.margins(x=0)
+        shorten_dates(ax)
         return self
 
 
@@ -173,4 +188,9 @@ class TraceDisplay(Display):
                 histogram.hist(chain, np.histogram_bin_edges(draws, 30), histtype="step")
             histogram.set_yticks([])
         axes[-1, 0].set_xlabel("draw")
+        axes[-1, 1].set_xlabel("value")
+        n_chains = len(next(iter(self.draws.values())))
+        if 1 < n_chains <= 10:  # the colours then repeat
+            labels = [f"chain {k}" for k in range(n_chains)]
+            axes[0, 1].legend(axes[0, 0].lines, labels, fontsize="x-small")
         return self
