@@ -22,14 +22,27 @@ class Maximum:
     converged: bool
 
 
-def maximize(objective: Objective, start: Array, bounds: Array, max_iter: int) -> Maximum:
+class Tolerance(NamedTuple):
+    """When a search in several coordinates ends. The first two are sizes of the gradient."""
+
+    stop: float = 2e-8
+    accept: float = 1e-5  # as converged, if no step gains any more
+    tries: int = 20  # for each step
+
+
+_EXACT = Tolerance()
+
+
+def maximize(
+    objective: Objective, start: Array, bounds: Array, max_iter: int, tolerance: Tolerance = _EXACT
+) -> Maximum:
     """`bounds` is (p, 2), and the start is feasible. Coordinates should be of order 1."""
     start = np.clip(start, bounds[:, 0], bounds[:, 1])
     if start.size == 0:
         return Maximum(start, objective(start)[0], 0, True)
     if start.size == 1 and (found := _along_a_line(objective, start[0], bounds[0], max_iter)):
         return found
-    return _quasi_newton(objective, start, bounds, max_iter)
+    return _quasi_newton(objective, start, bounds, max_iter, tolerance)
 
 
 class _Probe(NamedTuple):
@@ -92,7 +105,9 @@ def _to_the_peak(before: _Probe, here: _Probe) -> float:
     return 2 * here.slope / (math.sqrt(square) - bend)
 
 
-def _quasi_newton(objective: Objective, x: Array, bounds: Array, max_iter: int) -> Maximum:
+def _quasi_newton(
+    objective: Objective, x: Array, bounds: Array, max_iter: int, tolerance: Tolerance
+) -> Maximum:
     worst: float | None = None
 
     def loss(x: Array) -> tuple[float, Array]:
@@ -106,13 +121,14 @@ def _quasi_newton(objective: Objective, x: Array, bounds: Array, max_iter: int) 
 
     n_iter = 0
     for _ in range(3):  # a restart clears curvature estimates that have gone bad
-        options = {"maxiter": max_iter - n_iter, "ftol": 1e-15, "gtol": 2e-8, "maxcor": 20}
+        options = {"maxiter": max_iter - n_iter, "ftol": 1e-15, "maxcor": 20}
+        options |= {"gtol": tolerance.stop, "maxls": tolerance.tries}
         found = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         x = found.x
         n_iter = n_iter + max(found.nit, 1)
         # The optimiser's own verdict also passes a stalled search, so judge by the gradient.
         push = np.clip(x - found.jac, bounds[:, 0], bounds[:, 1]) - x
-        converged = bool(np.isfinite(found.fun) and np.abs(push).max() < 1e-5)
+        converged = bool(np.isfinite(found.fun) and np.abs(push).max() < tolerance.accept)
         if converged or n_iter >= max_iter:
             break
     return Maximum(x, -float(found.fun), n_iter, converged)

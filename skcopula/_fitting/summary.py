@@ -35,24 +35,46 @@ class SummaryMixin(ABC):
         """The lines of the summary."""
 
     def conf_int(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
-        """Confidence intervals: a (lower, upper) pair for each item of `params_`.
+        """Confidence intervals of the parameters.
 
         They are Wald intervals on a scale where the estimate is closer to normal, such as Fisher's
         z for a correlation, and so they stay inside the parameter's range.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+
+        Returns
+        -------
+        dict
+            For each item of `params_`, a pair (lower, upper) of numbers or of arrays of its shape.
         """
         return self._intervals(self.standard_errors(), level)
 
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """A table of the parameters, with the columns estimate, std_error, lower and upper."""
+        """A table of the estimates, with their standard errors and confidence intervals.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+
+        Returns
+        -------
+        DataFrame of shape (n_estimates, 4)
+            A row for each number in `params_`, with those that must be equal shown once. The
+            columns are estimate, std_error, lower and upper.
+        """
         import pandas as pd
 
         errors = self.standard_errors()
         intervals = self._intervals(errors, level)
         entries = self._entries()
-        rows = [
-            [np.asarray(part)[at] for part in (self.params_[name], errors[name], *intervals[name])]
-            for _, name, at in entries
-        ]
+        # For each parameter, an array whose last axis runs over the four columns.
+        stacked = {
+            name: np.stack(np.broadcast_arrays(self.params_[name], error, *intervals[name]), -1)
+            for name, error in errors.items()
+        }
+        rows = np.array([stacked[name][at] for _, name, at in entries]).reshape(-1, 4)
         return pd.DataFrame(
             rows,
             index=pd.Index([label for label, _, _ in entries], name="parameter"),
@@ -76,22 +98,50 @@ class SummaryMixin(ABC):
         return intervals
 
 
-class LikelihoodMixin(SummaryMixin):
-    """Adds information criteria, for a model that gives each row of X a log-likelihood."""
+class CriteriaMixin(ABC):
+    """Information criteria, for a model that gives each row of X a log-likelihood."""
 
-    n_parameters_: int
+    n_parameters_: float
 
     @abstractmethod
     def score_samples(self, X: Table) -> Array: ...
 
     def aic(self, X: Table) -> float:
-        """Akaike's information criterion on X. Lower is better."""
+        """Akaike's information criterion, 2 `n_parameters_` - 2 log-likelihood.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+            Usually the training rows.
+
+        Returns
+        -------
+        float
+            Lower is better.
+        """
         return aic(self.score_samples(X).sum(), self.n_parameters_)
 
     def bic(self, X: Table) -> float:
-        """The Bayesian information criterion on X. Lower is better."""
+        """The Bayesian information criterion, log(n) `n_parameters_` - 2 log-likelihood.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+            Usually the training rows.
+
+        Returns
+        -------
+        float
+            Lower is better.
+        """
         scores = self.score_samples(X)
         return bic(scores.sum(), self.n_parameters_, len(scores))
+
+
+class LikelihoodMixin(SummaryMixin, CriteriaMixin):
+    """Intervals, a summary and information criteria: all that a likelihood fit offers."""
+
+    n_parameters_: int
 
 
 def aic(loglik: float, n_parameters: float) -> float:

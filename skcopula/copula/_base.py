@@ -36,10 +36,13 @@ from ._conditions import Condition, read_conditions
 from ._data_faults import data_warnings
 from ._estimation.bivariate import Rotation
 from ._estimation.linearization import Linearization
+from ._return_periods import ReturnPeriodMixin
 from ._sample import Sample
 
 
-class CopulaEstimator(OneToOneFeatureMixin, TransformerMixin, DensityMixin, StoresMargins, ABC):
+class CopulaEstimator(
+    ReturnPeriodMixin, OneToOneFeatureMixin, TransformerMixin, DensityMixin, StoresMargins, ABC
+):
     """Learns margins, then a copula. This is the contract of a copula estimator.
 
     A subclass has a `margins` argument, and supplies `_fit_copula`. It gets the public methods for

@@ -8,26 +8,29 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._fitting.parameter import Parameter
+from .._fitting.parameter import CORR, Parameter
 from .._fitting.summary import Entry, LikelihoodMixin
+from .._numerics.logspace import quiet
 from .._numerics.matrices import pair_indices
 from .._numerics.points import Points
 from .._utils.random import generator
 from .._utils.threads import serial_blas
 from .._utils.typing import Array, Params, Seed
-from .._utils.validation import check_choice, check_count, fitted_names
+from .._utils.validation import check_array_size, check_choice, check_count, fitted_names
 from .._utils.weights import error_of_mean
-from ..families import ParametricFamily, Rotated, get_family
+from ..families import FactorGaussian, FactorStudentT, ParametricFamily, Rotated, get_family
 from ..families._rotated import ROTATIONS, flips
+from ._estimation import many_columns
 from ._estimation.bivariate import PairFit, Rotation, fit_pairs, is_compiled
 from ._estimation.distance import DISTANCES, minimum_distance
 from ._estimation.equations import Equations
+from ._estimation.factor import LOADINGS, FactorLikelihood
 from ._estimation.inversion import MEASURES, invert, shrink
 from ._estimation.likelihood import CopulaFit, maximum_likelihood, trouble
 from ._estimation.linearization import Linearization
 from ._estimation.model import Model
 from ._estimation.pairwise import PairwiseLikelihood
-from ._estimation.sandwich import two_stage_influence, warn_if_undefined
+from ._estimation.sandwich import Effects, two_stage_influence, warn_if_undefined
 from ._sample import Sample
 from ._tabular import TableEstimator
 
@@ -36,6 +39,7 @@ _SETTINGS = (
     "method",
     "rotation",
     "correlation",
+    "n_factors",
     "common_skew",
     "fixed",
     "estimating_function",
@@ -70,8 +74,10 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
         90 reflects the first variable, 270 the second, and 180 all of them.
     margins : str, distribution, list, dict or MarginalTransformer, default="empirical"
         See `MarginalTransformer`. With "uniform", X is already on the unit cube.
-    correlation : {"unstructured", "exchangeable", "ar1"}, default="unstructured"
-        The structure of `corr`, for the families that have one. "ar1" is r^|i - j|.
+    correlation : {"unstructured", "exchangeable", "ar1", "factor"}, default="unstructured"
+        The structure of `corr`, for the families that have one. "ar1" is r^|i - j|. "factor", for
+        "gaussian" and "t", makes each correlation the dot product of two columns' loadings. Its
+        time and memory are linear in the columns, which may outnumber the rows.
     common_skew : bool, default=False
         Whether all variables share one `skew`, in the families that have it.
     fixed : dict, optional
@@ -87,6 +93,9 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
         get their average rank as if they were continuous.
     random_state : int, RandomState, Generator or None, default=0
         Seeds `transform` on discrete and missing values.
+    n_factors : int, default=1
+        For `correlation="factor"`: the number of common factors, at most 100. Choose it by `bic`
+        or by cross-validation.
 
     Attributes
     ----------
@@ -94,7 +103,8 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
         The fitted copula, on the unit cube.
     params_ : dict
         "theta" (and "delta"), or the (d, d) matrix "corr" (and the (d,) vector "skew", and "df"),
-        before any rotation.
+        before any rotation. Factors have the (d, n_factors) "loadings" in place of "corr", which
+        is then `copula_.corr`. Their columns are orthogonal, and fall in length.
     loglik_ : float
         The weighted sum of `score_samples` over the training rows.
     n_parameters_ : int
@@ -105,6 +115,12 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X has string column names.
+
+    See Also
+    --------
+    CopulaSelector : Chooses among families and rotations.
+    VineCopula : Gives each pair of columns a family of its own.
+    CopulaDensity : Adds margins that have densities.
 
     References
     ----------
@@ -139,6 +155,7 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
         max_iter: int = 500,
         discrete: Any = "auto",
         random_state: Seed = 0,
+        n_factors: int = 1,
     ) -> None:
         self.family = family
         self.method = method
@@ -151,10 +168,15 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
         self.max_iter = max_iter
         self.discrete = discrete
         self.random_state = random_state
+        self.n_factors = n_factors
 
     @property
     def _points_only(self) -> str | None:
         return None if self.method == "mpl" else f"method={self.method!r}"
+
+    @property
+    def _takes_wide_tables(self) -> bool:
+        return self.correlation == "factor"
 
     def _fit_copula(self, sample: Sample) -> list[Warning]:
         check_choice("method", self.method, ("mpl", *MEASURES, *DISTANCES, "shrinkage", "z"))
@@ -170,6 +192,8 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
             return fit.notes
 
         self._settings = deepcopy(self._settings)
+        if self._has_factors:
+            return self._fit_factors(sample, max_iter)
         model = self._model()
         if not model.family._has_exact_measures and self.method in (*MEASURES, "cvm", "ks"):
             raise ValueError(f'{self.family!r} cannot be fitted by {self.method!r}. Use "mpl".')
@@ -189,7 +213,13 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
         self._keep(estimate.copula, model.size, estimate.n_iter, estimate.converged)
         return notes + trouble(model, estimate, points, max_iter)
 
-    def _keep(self, copula: ParametricFamily, size: int, n_iter: int, converged: bool) -> None:
+    def _keep(
+        self,
+        copula: ParametricFamily | FactorGaussian | FactorStudentT,
+        size: int,
+        n_iter: int,
+        converged: bool,
+    ) -> None:
         self.copula_ = Rotated(copula, self.rotation) if self.rotation else copula
         self.n_parameters_ = size
         self.params_ = {name: copy(value) for name, value in copula.params.items()}
@@ -214,6 +244,26 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
         if wanted[0] not in sample.pair_fits and sample.points.n <= _MOST_ROWS_ALONE:
             fit_pairs([(sample, wanted)])
         return sample.pair_fits.get(wanted[0])
+
+    @property
+    def _has_factors(self) -> bool:
+        settings = self._settings
+        is_asked = (settings["correlation"], settings["method"]) == ("factor", "mpl")
+        return is_asked and CORR in get_family(settings["family"])._parameters(2)
+
+    def _factor_likelihood(self, sample: Sample) -> FactorLikelihood:
+        settings = self._settings
+        family = get_family(settings["family"])
+        return FactorLikelihood(
+            sample, self._flip, family, settings["n_factors"], settings["fixed"]
+        )
+
+    def _fit_factors(self, sample: Sample, max_iter: int) -> list[Warning]:
+        likelihood = self._factor_likelihood(sample)
+        fit = likelihood.maximize(max_iter)
+        self.loglik_ = fit.loglik
+        self._keep(fit.copula, likelihood.n_parameters, fit.n_iter, fit.converged)
+        return fit.notes
 
     def _fit_points(
         self, model: Model, points: Points, sample: Sample, max_iter: int
@@ -276,6 +326,7 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
         Returns
         -------
         dict
+            For each item of `params_`, a number or an array of its shape.
         """
         check_is_fitted(self)
         result = self._standard_errors()
@@ -283,13 +334,19 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
         return result
 
     @serial_blas()
+    @quiet
     def _standard_errors(self) -> Params:
         sample = self._training_sample()
+        if self._has_factors:
+            return self._factor_likelihood(sample).standard_errors(self.params_)
         model = self._model(sample)
         x = model.locate(self.params_)
-        effects = self._influence(sample)
+        effects = self._effects(model, x, sample)
         if effects is not None:
-            return model.spread(x, error_of_mean(effects, sample.weights))
+            errors = np.empty(x.size)
+            for coordinates, block in effects:
+                errors[coordinates] = error_of_mean(block, sample.weights)
+            return model.spread(x, errors)
         # Estimates from halves of the rows scatter about the full one as that does about the truth.
         order = np.lexsort(sample.columns)
         rng = generator(0)
@@ -301,22 +358,40 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
                 found.append(model.locate(fit.params_))
         return model.spread(x, np.where(model.interior(x), np.std(found, axis=0), np.nan))
 
-    def _influence(self, sample: Sample | None = None) -> Array | None:
+    def _effects(self, model: Model, x: Array, sample: Sample) -> Effects | None:
         """Each training row's effect on the estimate's coordinates, where a formula gives it."""
-        sample = sample or self._training_sample()
         method = self._settings["method"]
-        model = self._model(sample)
-        x = model.locate(self.params_)
         if sample.boxes is not None:
-            return PairwiseLikelihood(model, sample, self._flip).influence(x)
-        if method == "z" and x.size:
-            equations = Equations(self._settings["estimating_function"], model)
-            return equations.influence(x, sample, self._flip)
+            return PairwiseLikelihood(model, sample, self._flip).effects(x)
         if method in (*DISTANCES, "shrinkage"):
             return None
-        return two_stage_influence(model, x, sample, self._flip, method)
+        if method == "z" and x.size:
+            equations = Equations(self._settings["estimating_function"], model)
+            found = equations.influence(x, sample, self._flip)
+        elif many_columns.takes(model, method):
+            return many_columns.effects(model, x, sample, self._flip, method)
+        else:
+            found = two_stage_influence(model, x, sample, self._flip, method)
+        return iter([(np.arange(x.size), found)])
 
-    def _linearized(self) -> Linearization:
+    @quiet
+    def _influence(self) -> Array | None:
+        """All of `_effects` as one (size, n) array."""
+        sample = self._training_sample()
+        model = self._model(sample)
+        effects = self._effects(model, model.locate(self.params_), sample)
+        if effects is None:
+            return None
+        shape = model.size, sample.points.n
+        check_array_size("A first-order expansion", shape, "Use fewer columns.")
+        result = np.empty(shape)
+        for coordinates, block in effects:
+            result[coordinates] = block
+        return result
+
+    def _linearized(self) -> Linearization | None:
+        if self._has_factors:
+            return None
         model = self._model()
         rotation = self._settings["rotation"]
         return Linearization(
@@ -325,7 +400,7 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
 
     def _parameter(self, name: str) -> Parameter:
         parameters = get_family(self._settings["family"])._parameters(self.n_features_in_)
-        return next(p for p in parameters if p.name == name)
+        return next(p for p in (*parameters, LOADINGS) if p.name == name)
 
     def _entries(self) -> list[Entry]:
         names = fitted_names(self)
@@ -333,6 +408,9 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
         for name, value in self.params_.items():
             if np.ndim(value) == 0:
                 entries.append((name, name, ()))
+            elif name == "loadings" and self._has_factors:
+                places = np.ndindex(value.shape)
+                entries += [(f"{name}[{names[j]}, {k}]", name, (j, k)) for j, k in places]
             elif (
                 np.ndim(value) == 1
                 and self._settings["common_skew"]
@@ -344,6 +422,6 @@ class ParametricCopula(TableEstimator, LikelihoodMixin):
             elif self._settings["correlation"] != "unstructured" and name in self._model().blocks:
                 entries.append((name, name, (1, 0)))
             else:
-                pairs = zip(*pair_indices(len(value)), strict=True)
+                pairs = np.transpose(pair_indices(len(value))).tolist()
                 entries += [(f"{name}[{names[j]}, {names[i]}]", name, (i, j)) for i, j in pairs]
         return entries

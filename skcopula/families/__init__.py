@@ -24,6 +24,7 @@ from ._empirical.interpolated import Interpolated
 from ._extreme.galambos import Galambos
 from ._extreme.husler_reiss import HuslerReiss
 from ._extreme.tawn import Tawn
+from ._factor.copulas import FactorGaussian, FactorStudentT
 from ._formula.archimedean import ArchimedeanFamily
 from ._formula.bivariate import BivariateFamily
 from ._mixture import Mixture
@@ -49,6 +50,8 @@ __all__ = [
     "Empirical",
     "EmpiricalBeta",
     "EmpiricalCheckerboard",
+    "FactorGaussian",
+    "FactorStudentT",
     "Frank",
     "FrechetLower",
     "FrechetUpper",

@@ -10,13 +10,14 @@ import numpy as np
 
 from .._numerics.boxes import Boxes
 from .._numerics.logspace import quiet
-from .._numerics.points import TINY, Points, inside, with_exact_ends
+from .._numerics.points import ALMOST_ONE, TINY, Points, inside, with_exact_ends
 from .._numerics.quadrature import NODES, SQUARE_NODES, SQUARE_WEIGHTS, WEIGHTS
 from .._utils.chunks import chunks
 from .._utils.persistence import Immutable
 from .._utils.random import generator, uniforms
 from .._utils.typing import Array, Seed, Table
 from .._utils.validation import (
+    check_array_size,
     check_between,
     check_choice,
     check_count,
@@ -32,9 +33,12 @@ from ._boxes.pairs import PairBoxes
 from ._boxes.reweighting import Reweighting
 from ._boxes.sequential import PATHS, ChainMaker
 from ._compiled_pair import CompiledPair
+from ._kendall import along_level_curves, from_draws, warn_if_unresolved
 from ._metropolis import by_metropolis
 
+MAX_DIM = 1_000_000
 MAX_REFLECTED = 16
+_MOST_PAIRED = 2000  # variables whose pairs are measured one by one
 
 Result = TypeVar("Result", Array, Points)
 
@@ -49,6 +53,11 @@ class Copula(Immutable, ABC):
     dim : int
         The number of variables.
 
+    See Also
+    --------
+    ParametricFamily : The copulas that have parameters to fit.
+    BivariateFamily, ArchimedeanFamily : The bases of a family of your own.
+
     Notes
     -----
     Inside the library, this is the contract of a copula on points. `Points` are (dim, n), already
@@ -62,6 +71,8 @@ class Copula(Immutable, ABC):
 
     - `_orthant`: the cdf on the closed cube, with any variables reflected. `_has_quick_cdf` says
       whether it costs microseconds.
+    - `_level`: the cdf with its complement. `_kendall`: the law of the cdf at a draw.
+      `_return_period` follows from these.
     - `_log_boxes`: the log-likelihood of `Boxes`. `_log_partial` and `_log_partial_at_hazards` are
       its bivariate case for intervals that start at 0, which is censoring.
     - `_sample_given`, `_draw_within`: draws given some values, or given a box for each.
@@ -226,65 +237,295 @@ class Copula(Immutable, ABC):
         u, v = self._inverse_rosenblatt(SQUARE_NODES).u - 0.5
         return float(12 * (SQUARE_WEIGHTS * u * v).sum())
 
+    def _kendall(self, levels: Points) -> Points:
+        """Kendall's distribution function, and its complement, at levels inside (0, 1)."""
+        if self.dim == 2 and self._has_quick_cdf:
+            return along_level_curves(self, levels)
+        return from_draws(self._simulated_levels, levels)
+
+    @cached_property
+    def _simulated_levels(self) -> Array:
+        """The sorted values of the cdf at seeded draws."""
+        draws = self._reference_draws[:, : 2**15]
+        return np.sort(self._simulated_cdf(Points.of(draws)))
+
+    def _level(self, points: Points) -> Points:
+        """The cdf on the closed cube, with its complement."""
+        level = Points.of(self._orthant(points))
+        high = level.u > 0.9
+        if high.any():
+            # The complement is the sum of the chances that each variable is the first to exceed.
+            order = np.arange(self.dim)
+            rest = np.zeros(high.sum())
+            for j in order:
+                corner = Points.where((order > j)[:, None], Points.of(np.ones(1)), points[:, high])
+                rest += self._orthant(corner.reflect(order == j), order == j)
+            level[high] = Points.of(rest).complement()
+        return level
+
+    def _kendall_with_ends(self, levels: Points) -> Points:
+        found = self._kendall(levels.off_boundary())
+        # K(0) is the mass on the curve where the cdf vanishes, which few copulas have.
+        at_end = (levels.ubar == 0) | ((levels.u == 0) & (found.u < 1e-7))
+        return Points.where(at_end, levels, found)
+
     def cdf(self, U: Table) -> Any:
-        """The distribution function at points of the closed unit cube."""
+        """The distribution function.
+
+        Parameters
+        ----------
+        U : array-like of shape (n, dim) or (dim,)
+            Points of the closed unit cube.
+
+        Returns
+        -------
+        ndarray of shape (n,), or float for one point
+        """
         return self._evaluate(self._orthant, U, closed=True)
 
     def logpdf(self, U: Table) -> Any:
-        """The log density at points strictly inside the unit cube."""
+        """The log density.
+
+        Parameters
+        ----------
+        U : array-like of shape (n, dim) or (dim,)
+            Points strictly inside the unit cube.
+
+        Returns
+        -------
+        ndarray of shape (n,), or float for one point
+            It is -inf outside the copula's support.
+        """
         return self._evaluate(self._logpdf, U, closed=self._has_density_on_boundary)
 
     def pdf(self, U: Table) -> Any:
-        """The density at points strictly inside the unit cube."""
+        """The density.
+
+        Parameters
+        ----------
+        U : array-like of shape (n, dim) or (dim,)
+            Points strictly inside the unit cube.
+
+        Returns
+        -------
+        ndarray of shape (n,), or float for one point
+        """
         return np.exp(self.logpdf(U))
 
     @quiet
     def rvs(self, n: int, random_state: Seed = None, qmc: bool = False) -> Array:
-        """Draw n points, strictly inside the unit cube.
+        """Draw points, strictly inside the unit cube.
 
-        With `qmc` they come from a scrambled Sobol' sequence, so averages over them converge
-        faster, most of all when n is a power of 2.
+        Parameters
+        ----------
+        n : int
+            The number of points. One call gives at most 250 million values.
+        random_state : int, RandomState or Generator, optional
+        qmc : bool, default=False
+            Draw from a scrambled Sobol' sequence. Averages over such points converge faster, most
+            of all when n is a power of 2.
+
+        Returns
+        -------
+        ndarray of shape (n, dim)
         """
         n = check_count("n", n, 0)
+        check_array_size("n", (n, self.dim))
         rng = generator(random_state)
         if qmc:
             return inside(self._sample(n, rng, True)).T
         result = np.empty((self.dim, n))
         for part in chunks(n, self.dim, budget=max(2**16, 1024 * self.dim)):
-            result[:, part] = inside(self._sample(part.stop - part.start, rng, False))
+            draws = self._sample(part.stop - part.start, rng, False)
+            np.clip(draws, TINY, ALMOST_ONE, out=result[:, part])
         return result.T
 
     def rosenblatt(self, U: Table) -> Array:
-        """Each variable's cdf given those before it: independent uniforms if U has this copula."""
+        """Each variable's cdf given those before it: independent uniforms if U has this copula.
+
+        Parameters
+        ----------
+        U : array-like of shape (n, dim) or (dim,)
+            Points of the closed unit cube.
+
+        Returns
+        -------
+        ndarray of the same shape
+        """
         return self._evaluate(lambda p: with_exact_ends(self._rosenblatt, p), U, closed=True)
 
     def inverse_rosenblatt(self, W: Table) -> Array:
-        """Turn independent uniforms into points with this copula."""
+        """Turn independent uniforms into points with this copula.
+
+        Parameters
+        ----------
+        W : array-like of shape (n, dim) or (dim,)
+            Points of the closed unit cube.
+
+        Returns
+        -------
+        ndarray of the same shape
+        """
         return self._evaluate(
             lambda p: with_exact_ends(self._inverse_rosenblatt, p), W, closed=True
         )
 
     def hfunc(self, U: Table, given: int = 0) -> Any:
-        """The cdf of one variable given the other, which is column `given`. Two dimensions only."""
+        """The cdf of one variable given the other, in two dimensions.
+
+        Parameters
+        ----------
+        U : array-like of shape (n, 2) or (2,)
+            Points (u, v) of the closed unit square.
+        given : {0, 1}, default=0
+            The column of the condition: 0 gives P(V <= v | U = u), and 1 P(U <= u | V = v).
+
+        Returns
+        -------
+        ndarray of shape (n,), or float for one point
+        """
         return self._conditional(self._oriented(given)._rosenblatt, U, given)
 
     def hinv(self, U: Table, given: int = 0) -> Any:
-        """The inverse of `hfunc`: column `given` is the condition, the other the probability."""
+        """The quantile of one variable given the other: the inverse of `hfunc`.
+
+        Parameters
+        ----------
+        U : array-like of shape (n, 2) or (2,)
+            Column `given` is the condition, and the other a probability.
+        given : {0, 1}, default=0
+
+        Returns
+        -------
+        ndarray of shape (n,), or float for one point
+        """
         return self._conditional(self._oriented(given)._inverse_rosenblatt, U, given)
 
     def kendall_tau(self) -> Any:
-        """Kendall's tau: a number in two dimensions, otherwise the (dim, dim) matrix."""
+        """Kendall's tau.
+
+        Returns
+        -------
+        float in two dimensions, otherwise ndarray of shape (dim, dim)
+        """
         return self._pairwise(lambda pair: pair._tau())
 
     def spearman_rho(self) -> Any:
-        """Spearman's rho: a number in two dimensions, otherwise the (dim, dim) matrix."""
+        """Spearman's rho.
+
+        Returns
+        -------
+        float in two dimensions, otherwise ndarray of shape (dim, dim)
+        """
         return self._pairwise(lambda pair: pair._rho())
 
-    def tail_dependence(self, level: float | None = None) -> tuple[Any, Any]:
-        """The lower and upper tail dependence: numbers in two dimensions, otherwise matrices.
+    @quiet
+    def kendall_cdf(self, t: Any) -> Any:
+        """Kendall's distribution function, K(t) = P(C(U) <= t), where U has this copula C.
 
-        At a level such as 0.99 they are P(V <= 0.01 | U <= 0.01) and P(V > 0.99 | U > 0.99).
-        Without a level they are the limits of these as it tends to 1.
+        Parameters
+        ----------
+        t : float or array-like
+            Levels in [0, 1].
+
+        Returns
+        -------
+        float, or ndarray of the shape of t
+
+        See Also
+        --------
+        return_period : With `kind="kendall"`, the mean time between events above a level.
+
+        Notes
+        -----
+        Archimedean and extreme-value families have formulas. Other bivariate copulas are
+        integrated along their level curves, to about 1e-6. The rest, and the skewed families, are
+        simulated with a fixed seed, to about 0.003.
+
+        Examples
+        --------
+        >>> from skcopula.families import Gumbel
+        >>> Gumbel(2).kendall_cdf([0.5, 0.99]).round(4)
+        array([0.6733, 0.995 ])
+        """
+        try:
+            levels = np.asarray(t, dtype=float)
+        except (TypeError, ValueError):
+            raise ValueError(f"t must be a number or an array of numbers; got {t!r}.") from None
+        outside = ~((levels >= 0) & (levels <= 1))
+        if outside.any():
+            raise ValueError(f"t must be in [0, 1]; got {levels[outside][0]}.")
+        if levels.size == 0:
+            return levels.copy()
+        return self._kendall_with_ends(Points.of(levels.ravel())).u.reshape(levels.shape)[()]
+
+    def return_period(self, U: Table, kind: str = "and", interarrival: float = 1.0) -> Any:
+        """The mean time between events that exceed a point of thresholds.
+
+        It is `interarrival` over the probability of such an event. For joint lows, as of droughts,
+        ask `Rotated(copula, 180)` at 1 - U.
+
+        Parameters
+        ----------
+        U : array-like of shape (n, dim) or (dim,)
+            Thresholds, as probabilities: 0.99 is a variable's own 100-year level.
+        kind : {"and", "or", "kendall"}, default="and"
+            All variables exceed their thresholds, at least one does, or the event's cdf exceeds
+            that of the thresholds. The period of "or" is the shortest, and of "and" the longest.
+        interarrival : float, default=1
+            The mean time between events, such as 1 for annual maxima.
+
+        Returns
+        -------
+        ndarray of shape (n,), or float for one point
+            In the unit of `interarrival`; inf for an impossible event.
+
+        See Also
+        --------
+        kendall_cdf : The law of the cdf at an event, and the error of "kendall".
+
+        References
+        ----------
+        Salvadori, De Michele and Durante (2011). On the return period and design in a multivariate
+        framework.
+
+        Examples
+        --------
+        >>> from skcopula.families import Gumbel
+        >>> for kind in ("or", "kendall", "and"):
+        ...     print(kind, Gumbel(2).return_period([0.99, 0.99], kind).round(1))
+        or 70.9
+        kendall 140.7
+        and 169.9
+        """
+        return self._evaluate(lambda p: self._return_period(p, kind, interarrival), U, closed=True)
+
+    @quiet
+    def _return_period(self, points: Points, kind: str, interarrival: float) -> Array:
+        check_choice("kind", kind, ("and", "or", "kendall"))
+        interarrival = check_between("interarrival", interarrival, 0, np.inf)
+        if kind == "and":
+            return interarrival / self._orthant(points.complement(), np.ones(self.dim, dtype=bool))
+        if kind == "or" or points.n == 0:
+            return interarrival / self._level(points).ubar
+        levels = self._level(points)
+        periods = interarrival / self._kendall_with_ends(levels).ubar
+        if "_simulated_levels" in self.__dict__:  # no formula or integral served
+            warn_if_unresolved(self._simulated_levels, levels)
+        return periods
+
+    def tail_dependence(self, level: float | None = None) -> tuple[Any, Any]:
+        """The lower and upper tail dependence.
+
+        Parameters
+        ----------
+        level : float, optional
+            At 0.99 they are P(V <= 0.01 | U <= 0.01) and P(V > 0.99 | U > 0.99). By default they
+            are the limits of these as the level tends to 1.
+
+        Returns
+        -------
+        lower, upper : float in two dimensions, otherwise ndarray of shape (dim, dim)
         """
         if level is not None:
             level = check_between("level", level, 0, 1)
@@ -366,6 +607,15 @@ class Copula(Immutable, ABC):
     def _pairwise(self, measure: Callable[["Copula"], float]) -> Any:
         if self.dim == 2:
             return float(measure(self))
+        check_array_size("A matrix over the pairs", (self.dim, self.dim), "Use fewer variables.")
+        return self._matrix_of(measure)
+
+    def _matrix_of(self, measure: Callable[["Copula"], float]) -> Array:
+        if self.dim > _MOST_PAIRED:
+            raise ValueError(
+                f"This measure takes each pair in turn, so it is limited to {_MOST_PAIRED:,} "
+                f"variables; got {self.dim:,}."
+            )
         measure_once = cache(measure)
         result = np.eye(self.dim)
         for i, j in itertools.combinations(range(self.dim), 2):

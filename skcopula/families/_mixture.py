@@ -21,6 +21,10 @@ class Mixture(Copula):
     weights : array-like, optional
         Positive, and summing to 1. By default equal.
 
+    See Also
+    --------
+    Rotated : Gives a component that is dependent in another corner.
+
     Examples
     --------
     >>> from skcopula.families import Clayton, Gumbel, Mixture

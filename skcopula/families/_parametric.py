@@ -1,6 +1,7 @@
 """What a family with parameters adds: ranges, scores, and its member with a given tau or rho."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._numerics.points import Points
 from .._utils.persistence import StoredClass
 from .._utils.typing import Array, Params
 from .._utils.validation import check_between, check_count
-from ._base import Copula
+from ._base import MAX_DIM, Copula
 from ._rotated import ROTATIONS
 
 # Derivatives by parameter name. The first axis runs over a parameter's elements: one for a number,
@@ -24,6 +25,11 @@ class ParametricFamily(Copula, metaclass=StoredClass):
     """A copula indexed by a few parameters, which `ParametricCopula` can estimate.
 
     To write a family of your own, subclass `BivariateFamily` or `ArchimedeanFamily`.
+
+    See Also
+    --------
+    BivariateFamily, ArchimedeanFamily : The bases of a family of your own.
+    get_family : The class that a name stands for.
 
     Notes
     -----
@@ -113,7 +119,7 @@ class ParametricFamily(Copula, metaclass=StoredClass):
     def _check_dim(cls, dim: int) -> int:
         if cls._bivariate and dim != 2:
             raise ValueError(f"The {cls.__name__} copula has two variables; got {dim}.")
-        return check_count("dim", dim, 2)
+        return check_count("dim", dim, 2, MAX_DIM)
 
     def _set_params(self, dim: int, **values: Any) -> None:
         self._set(dim=self._check_dim(dim))
@@ -130,6 +136,13 @@ class ParametricFamily(Copula, metaclass=StoredClass):
 
     def _pair(self, first: int, second: int) -> Copula:
         return self._build(self.params, 2)
+
+    def _matrix_of(self, measure: Callable[[Copula], float]) -> Array:
+        if "corr" in self.params:
+            return super()._matrix_of(measure)
+        matrix = np.full((self.dim, self.dim), measure(self._pair(0, 1)))  # all pairs are alike
+        np.fill_diagonal(matrix, 1)
+        return matrix
 
     def _reordered(self, order: list[int]) -> Copula:
         return self
@@ -154,14 +167,40 @@ class ParametricFamily(Copula, metaclass=StoredClass):
     def from_tau(cls, tau: Any, dim: int | None = None, **others: float) -> Self:
         """The member of the family with this Kendall's tau between any two variables.
 
-        A family with two parameters needs one of them by name, as in
-        `StudentT.from_tau(0.5, df=4)`. The Gaussian and t families also take a matrix.
+        Parameters
+        ----------
+        tau : float
+            In (-1, 1). The Gaussian and t families also take a (dim, dim) matrix.
+        dim : int, optional
+            The number of variables; 2 by default.
+        **others : float
+            All but one of the family's parameters, as in `StudentT.from_tau(0.5, df=4)`.
+
+        Returns
+        -------
+        ParametricFamily
+            A copula of this class. If none reaches the value, a `ValueError` names the nearest.
         """
         return cls._from_measure("tau", tau, dim, others)
 
     @classmethod
     def from_rho(cls, rho: Any, dim: int | None = None, **others: float) -> Self:
-        """The member of the family with this Spearman's rho. See `from_tau`."""
+        """The member of the family with this Spearman's rho between any two variables.
+
+        Parameters
+        ----------
+        rho : float
+            In (-1, 1). The Gaussian and t families also take a (dim, dim) matrix.
+        dim : int, optional
+            The number of variables; 2 by default.
+        **others : float
+            All but one of the family's parameters, as in `StudentT.from_tau(0.5, df=4)`.
+
+        Returns
+        -------
+        ParametricFamily
+            A copula of this class. If none reaches the value, a `ValueError` names the nearest.
+        """
         return cls._from_measure("rho", rho, dim, others)
 
     @classmethod

@@ -31,6 +31,10 @@ class Rotated(Copula):
         90 reflects the first variable, 270 the second, and 180 all of them, which gives the
         survival copula.
 
+    See Also
+    --------
+    skcopula.copula.CopulaSelector : Chooses among the rotations of several families.
+
     Examples
     --------
     >>> from skcopula.families import Clayton, Rotated

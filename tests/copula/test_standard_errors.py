@@ -7,6 +7,7 @@ from scipy import stats
 
 from skcopula import families as f
 from skcopula.copula import ParametricCopula
+from skcopula.copula._estimation import many_columns
 from skcopula.dependence import pseudo_observations
 
 
@@ -103,3 +104,39 @@ def test_errors_belong_to_the_fit_not_to_later_changes():
     before = model.summary()
     X[:] = 0
     assert model.set_params(family="t", rotation=90).summary().equals(before)
+
+
+@pytest.mark.parametrize(
+    ("options", "tolerance"),
+    [
+        ({}, 0.025),
+        ({"family": "t", "rotation": 90}, 0.03),
+        ({"family": "t", "fixed": {"df": 2}}, 0.1),  # terms of order 1 / d trust this wrong df
+        ({"margins": stats.norm(0.5, 0.2)}, 1e-5),
+        ({"family": "t", "method": "itau"}, 1e-5),
+        ({"method": "irho"}, 1e-5),
+        ({"family": "t", "correlation": "ar1", "rotation": 270}, 1e-5),
+    ],
+    ids=str,
+)
+def test_the_forms_for_many_columns_match_the_whole_sandwich(options, tolerance, monkeypatch, rng):
+    X = f.FactorStudentT([0.8, -0.4, 0.7, 0.6, 0.5, 0.3], 5).rvs(2000, random_state=0)
+    weights = None if "method" in options else rng.uniform(0.5, 2, len(X))
+    model = ParametricCopula(**options).fit(X, sample_weight=weights)
+    expected = model.summary()
+    monkeypatch.setattr(many_columns, "FEW_COLUMNS", 2)
+    assert_allclose(model.summary()["std_error"], expected["std_error"], rtol=tolerance)
+
+
+@pytest.mark.slow
+def test_a_summary_of_many_columns_takes_little_memory():
+    X = f.Gaussian(0.5, dim=150).rvs(1000, random_state=0)
+    model = ParametricCopula().fit(X)
+    tracemalloc.start()
+    table = model.summary()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 300e6  # a Hessian over the pairs alone would take 1 GB
+    # Klaassen and Wellner (1997): the error of a normal scores correlation is (1 - r^2) / sqrt(n).
+    expected = (1 - table["estimate"] ** 2) / np.sqrt(1000)
+    assert (table["std_error"] / expected).mean() == pytest.approx(1, abs=0.05)

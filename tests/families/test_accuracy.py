@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skcopula import families as f
+from skcopula.distributions._student import cdf_of_draws
 
 LEVELS = [1e-12, 1e-4, 0.3, 0.8, 1 - 1e-12]
 GRID = np.array([*itertools.combinations_with_replacement(LEVELS, 2), (0.002115, 0.002105)])
@@ -194,3 +195,12 @@ def test_elliptical_cdf_in_five_dimensions(copula):
     U = np.where(np.tri(5, dtype=bool), 0.5, 1.0)
     assert_allclose(copula.cdf(U), 1 / np.arange(2, 7), atol=1e-4)
     assert copula.cdf(U)[4] == copula.cdf(U[4])
+
+
+@pytest.mark.parametrize("df", [0.1, 0.7, 4.5, 1000])
+def test_t_draws_are_the_cdf_of_their_latent_values(df):
+    rng = np.random.default_rng(0)
+    z = 2.5 * rng.normal(size=(2, 5000))
+    chi_squares = rng.chisquare(df, 5000)
+    expected = stats.t.cdf(z / np.sqrt(chi_squares / df), df)
+    assert_allclose(cdf_of_draws(z, chi_squares, df), expected, rtol=1e-10)

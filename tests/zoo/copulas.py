@@ -11,6 +11,7 @@ CASES = {
     "normal margins": Case(MarginalTransformer("norm"), ROWS),
     "gaussian": Case(c.ParametricCopula(), ROWS, grid={"family": ["gaussian", "frank"]}),
     "t": Case(c.ParametricCopula("t", "itau", correlation="exchangeable"), ROWS),
+    "factor": Case(c.ParametricCopula("t", correlation="factor", fixed={"df": 5}), ROWS),
     "gumbel": Case(c.ParametricCopula("gumbel", rotation=180), ROWS),
     "skew-t": Case(c.ParametricCopula("skew_t", fixed={"df": 4, "skew": -0.3}), FEATURES),
     "beta": Case(c.EmpiricalCopula(), ROWS),

@@ -29,7 +29,7 @@ class Scalar:
 
     @property
     def bounds(self) -> Array:
-        return np.array([self._ends] * self.size).reshape(-1, 2)
+        return np.full((self.size, 2), self._ends)
 
     def expand(self, free: Array) -> Any:
         """The parameter's value, from its free numbers."""
@@ -168,9 +168,14 @@ class Unstructured(Scalar):
     def __post_init__(self) -> None:
         self.is_free = np.isnan(self.held)
 
+    @cached_property
+    def _ranks(self) -> Array:
+        """Each free pair's place among the free ones."""
+        return np.cumsum(self.is_free) - 1
+
     @property
     def size(self) -> int:
-        return int(self.is_free.sum())
+        return int(self._ranks[-1]) + 1
 
     def expand(self, free: Array) -> Array:
         pairs = self.held.copy()
@@ -190,7 +195,7 @@ class Unstructured(Scalar):
 
     def of_pair(self, i: int, j: int) -> list[int]:
         position = j * (j - 1) // 2 + i
-        return [int(self.is_free[:position].sum())] if self.is_free[position] else []
+        return [int(self._ranks[position])] if self.is_free[position] else []
 
     def pair_value(self, x: Array, i: int, j: int) -> float:
         return float(self.free(x)[0] if x.size else self.held[j * (j - 1) // 2 + i])
@@ -207,7 +212,7 @@ class Unstructured(Scalar):
 
 
 @dataclass
-class Factor(Scalar):
+class UnitRows(Scalar):
     """A wholly free correlation matrix: the rows of `base` @ A scaled to unit length, squared.
 
     A is unit lower triangular and holds x. Every x is valid, and with `base` the Cholesky factor

@@ -101,6 +101,10 @@ def influence(measure: str, points: Points, first: int, second: int) -> Array:
         total += rank_correction(u[0], centered[1:])[0] + rank_correction(u[1], centered[:1])[0]
         return 12 * total
     # Hoeffding's projection: a row's concordant less its discordant partners. Ties cancel out.
+    if np.isclose((u**2).sum(), n * (2 * n + 1) / (3 * (n + 1)), rtol=1e-14, atol=0):
+        # Without ties, which lower that sum, one quadrant and the ranks give the other three.
+        below = count_below(u, u)
+        return 2 * (4 * below - 2 * (n + 1) * u.sum(axis=0) + n - 1) / (n - 1)
     quadrants = (np.array([[a], [b]]) for a in (1, -1) for b in (1, -1))
     balance = sum(signs.prod() * count_below(signs * u, signs * u) for signs in quadrants)
     return 2 * np.asarray(balance) / (n - 1)

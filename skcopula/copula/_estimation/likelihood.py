@@ -93,7 +93,7 @@ def check_full_rank(corr: Array, n: int, labels: list[str]) -> None:
     if n <= d:
         raise ValueError(
             f"An unstructured correlation matrix needs more rows than columns, but X has {n} rows "
-            f'and {d} columns. Use correlation="exchangeable" or "ar1", or fewer columns.'
+            f'and {d} columns. Use correlation="factor", "exchangeable" or "ar1".'
         )
     values, vectors = np.linalg.eigh(corr)
     if values[0] < 1e-10:
@@ -104,15 +104,18 @@ def check_full_rank(corr: Array, n: int, labels: list[str]) -> None:
         )
 
 
+def not_converged(name: str, n_iter: int, max_iter: int) -> Warning:
+    remedy = "Raise max_iter." if n_iter >= max_iter else "Look for degenerate data."
+    return ConvergenceWarning(f"The {name} fit did not converge in {n_iter} iterations. {remedy}")
+
+
 def trouble(model: Model, estimate: CopulaFit, points: Points, max_iter: int) -> list[Warning]:
     """Warnings for an estimate that did not converge or that lies on a bound."""
     family = model.family.__name__
     params = estimate.copula.params
     found: list[Warning] = []
     if not estimate.converged:
-        remedy = "Raise max_iter." if estimate.n_iter >= max_iter else "Look for degenerate data."
-        message = f"The {family} fit did not converge in {estimate.n_iter} iterations. {remedy}"
-        found.append(ConvergenceWarning(message))
+        found.append(not_converged(family, estimate.n_iter, max_iter))
     x = model.locate(params)
     interior = model.interior(x)
     if interior.all():

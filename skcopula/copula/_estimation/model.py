@@ -16,11 +16,12 @@ from ..._utils.chunks import chunks
 from ..._utils.typing import Array, Params
 from ..._utils.validation import check_choice
 from ...families import ParametricFamily
-from ...families._elliptical.base import read_correlations
+from ...families._elliptical.base import MAX_MATRIX_DIM, read_correlations
 from ...families._parametric import Derivatives
-from .blocks import Autoregressive, Common, Exchangeable, Factor, Scalar, Unstructured, Vector
+from .blocks import Autoregressive, Common, Exchangeable, Scalar, UnitRows, Unstructured, Vector
 
-STRUCTURES = ("unstructured", "exchangeable", "ar1")
+STRUCTURES = ("unstructured", "exchangeable", "ar1", "factor")
+_MOST_UNSTRUCTURED = 3000  # columns, whose search then takes about 2 GB
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class Model:
         if not (isinstance(block, Unstructured) and block.is_free.all()):
             return self
         if self.dim > 2:
-            block = Factor(
+            block = UnitRows(
                 CORR, self.dim, np.linalg.cholesky(self.family._to_search(start)["corr"])
             )
         return replace(self, blocks={**self.blocks, "corr": block}, searching=True)
@@ -216,6 +217,17 @@ class Model:
 def _correlation(structure: str, dim: int, held: Any) -> Any:
     """The block of a correlation matrix with something free in it, or else the matrix."""
     block: Scalar
+    if structure == "factor":
+        raise ValueError(
+            'correlation="factor" is fitted only by pseudo-likelihood, with the margins held: '
+            'method="mpl", or "ifm" in CopulaDensity.'
+        )
+    most = _MOST_UNSTRUCTURED if structure == "unstructured" else MAX_MATRIX_DIM
+    if dim > most:
+        raise ValueError(
+            f"correlation={structure!r} is limited to {most:,} columns; got {dim:,}. Use "
+            'correlation="factor".'
+        )
     if structure == "unstructured":
         block = Unstructured(CORR, dim, np.full(dim * (dim - 1) // 2, np.nan))
     elif structure == "exchangeable":

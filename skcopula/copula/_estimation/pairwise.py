@@ -24,27 +24,28 @@ from .climb import climb
 from .likelihood import CopulaFit
 from .model import Model
 from .repair import clear_of_noise, shrunk_until_valid
-from .sandwich import margin_effect
+from .sandwich import MAX_PARAMETERS, Effects, check_parameter_count, margin_effect
 
 # Of the differences in the coordinates. A box's probability is noisier than a density.
 _STEP = 1e-3
 _NUDGE = 1e-4  # of an end of an interval, on the logit scale
+_MOST_COLUMNS = 1000  # whose half a million pairs take a quarter of an hour
 
 
 class _Pair:
     """The copula of two columns, as a function of the few coordinates on which it depends."""
 
-    def __init__(self, model: Model, i: int, j: int, bounds: Array) -> None:
+    def __init__(self, model: Model, i: int, j: int, positions: Array) -> None:
         self.model = model
         self.columns = i, j
         self.parts = {}
         coordinates: list[int] = []
-        for name, block, positions in model.split(np.arange(len(bounds))):
-            own = positions[block.of_pair(i, j)].tolist()
+        for name, block, of_block in model.split(positions):
+            own = of_block[block.of_pair(i, j)].tolist()
             self.parts[name] = slice(len(coordinates), len(coordinates) + len(own))
             coordinates += own
         self.coordinates = np.array(coordinates, dtype=np.intp)
-        self.bounds = bounds[self.coordinates]
+        self.bounds = model.bounds[self.coordinates]
         self.fixed = {name: _of_pair(value, i, j) for name, value in model.fixed.items()}
 
     def copula(self, x: Array) -> ParametricFamily:
@@ -117,9 +118,21 @@ class PairwiseLikelihood:
         return cls(model, sample, flip)
 
     def _pairs(self) -> list[_Pair]:
-        bounds = self.model.bounds
-        pairs = (_Pair(self.model, i, j, bounds) for i, j in combinations(range(self.model.dim), 2))
+        model = self.model
+        if model.size == 0:
+            return []
+        if model.dim > _MOST_COLUMNS:
+            raise ValueError(
+                f"With discrete columns or gaps this fit is limited to {_MOST_COLUMNS:,} columns; "
+                f'got {model.dim:,}. Use the family "gaussian" or "t", with correlation="factor".'
+            )
+        positions = np.arange(model.size)
+        pairs = (_Pair(model, i, j, positions) for i, j in combinations(range(model.dim), 2))
         return [pair for pair in pairs if pair.coordinates.size]
+
+    def _are_apart(self, pairs: list[_Pair]) -> bool:
+        """Whether each pair has one parameter, which no other shares."""
+        return all(pair.coordinates.size == 1 for pair in pairs) and len(pairs) == self.model.size
 
     def _rows(self, pair: _Pair) -> tuple[PairBoxes, Array]:
         return self.sample.paired.prepared(*pair.columns, self.flip[list(pair.columns)])
@@ -130,8 +143,7 @@ class PairwiseLikelihood:
         pairs = self._pairs()
         x = self._start()
         self._check_overlap(pairs)
-        if all(pair.coordinates.size == 1 for pair in pairs) and len(pairs) == x.size:
-            # No two pairs share a parameter, so each is a search of its own.
+        if self._are_apart(pairs):
             peaks = [
                 pair.maximize(x[pair.coordinates], *self._rows(pair), max_iter) for pair in pairs
             ]
@@ -183,6 +195,12 @@ class PairwiseLikelihood:
         return np.clip(model.locate(start), low + 1e-2, high - 1e-2)
 
     def _together(self, pairs: list[_Pair], x: Array, max_iter: int) -> Peak:
+        if x.size > MAX_PARAMETERS:
+            raise ValueError(
+                f"With discrete columns or gaps this family is limited to {MAX_PARAMETERS:,} "
+                f'parameters; got {x.size:,}. Use correlation="factor", or hold all but corr with '
+                "`fixed`."
+            )
         # Without a matrix or a vector, all pairs have the same copula, which is evaluated once.
         if len(pairs) > 1 and not any(map(np.ndim, self.model.values(x).values())):
             pooled = self.sample.paired.pooled(self.flip)
@@ -226,11 +244,25 @@ class PairwiseLikelihood:
         corr = block.repair(clear_of_noise(params["corr"], noise))
         return shrunk_until_valid(model, params | {"corr": corr})
 
-    @quiet
-    def influence(self, x: Array) -> Array:
+    def effects(self, x: Array) -> Effects:
         """Each row's effect on x: its scores, with what it does to them through the margins."""
-        sample = self.sample
         pairs = self._pairs()
+        if not self._are_apart(pairs):
+            yield np.arange(x.size), self._joint_effects(pairs, x)
+            return
+        regular = self.model.interior(x)
+        for pair in pairs:
+            is_regular = regular[pair.coordinates[0]]
+            own = x[pair.coordinates]
+            boxes, weights = self._rows(pair)
+            value = float(pair.logs(own, boxes) @ weights)
+            slope = pair.derivatives(own, value, boxes, weights)[1][0, 0] / self.sample.size
+            factor = -1 / slope if is_regular and np.isfinite(slope) and slope else np.nan
+            yield pair.coordinates, factor * self._corrected_scores(pair, own)
+
+    def _joint_effects(self, pairs: list[_Pair], x: Array) -> Array:
+        sample = self.sample
+        check_parameter_count(x.size, sample.points.n)
         rows = np.zeros((x.size, sample.points.n))
         values = []
         for pair in pairs:

@@ -1,7 +1,8 @@
 """Standard errors of estimating equations whose margins were estimated too."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..._numerics.matrices import pair_indices
 from ..._numerics.points import Points
 from ..._utils.chunks import chunks
 from ..._utils.typing import Array
+from ..._utils.validation import check_array_size
 from ..._utils.weights import weights_at
 from ...exceptions import BoundaryWarning
 from .._sample import Sample
@@ -18,6 +20,21 @@ from . import inversion
 from .model import Model
 
 _NUDGE = 1e-5
+MAX_PARAMETERS = 5000  # in one Hessian
+
+# Blocks of coordinates, each with every row's effect on them: (size,) and (size, n).
+Effects: TypeAlias = Iterator[tuple[Array, Array]]
+
+
+def check_parameter_count(size: int, n: int) -> None:
+    """Refuse a sandwich whose Hessian or scores are too large."""
+    remedy = "Use fewer columns or parameters, or resample: see `skcopula.inference`."
+    if size > MAX_PARAMETERS:
+        raise ValueError(
+            f"The standard errors of this model are limited to {MAX_PARAMETERS:,} parameters; got "
+            f"{size:,}. {remedy}"
+        )
+    check_array_size("The standard errors' sandwich", (size, n), remedy)
 
 
 def logit_slopes(function: Callable[[Points], Array], points: Points, j: int) -> Array:
@@ -106,6 +123,7 @@ def two_stage_influence(model: Model, x: Array, sample: Sample, flip: Array, met
     """Each row's effect on x, for pseudo-likelihood or inversion after fitting the margins."""
     if x.size == 0:
         return np.empty((0, sample.points.n))
+    check_parameter_count(x.size, sample.points.n)
     points = sample.points.reflect(flip)
     name = None if method == "mpl" else inversion.inverted(model)
     matched = 0 if name is None else model.blocks[name].size  # these coordinates come first

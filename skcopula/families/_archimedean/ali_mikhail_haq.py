@@ -21,6 +21,11 @@ class AliMikhailHaq(CompiledFamily, Archimedean):
         In [0, 1), or in two dimensions [-1, 1), where tau runs from -0.18 to 1/3.
     dim : int, default=2
 
+    See Also
+    --------
+    Clayton : Reaches any positive tau, where this family stops at 1/3.
+    FGM : Another family for weak dependence.
+
     Examples
     --------
     >>> from skcopula.families import AliMikhailHaq

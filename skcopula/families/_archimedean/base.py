@@ -2,14 +2,17 @@
 
 from abc import abstractmethod
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
+from scipy.special import gammaln
 
 from ..._numerics.boxes import Boxes
 from ..._numerics.logspace import logaddexp
 from ..._numerics.points import Points
 from ..._numerics.quadrature import NODES, SQUARE_NODES, SQUARE_WEIGHTS, WEIGHTS
 from ..._numerics.roots import solve_increasing
+from ..._utils.chunks import chunks
 from ..._utils.typing import Array
 from .._boxes.sequential import PATHS, ChainMaker, draw_within, most_intervals
 from .._parametric import ParametricFamily
@@ -21,6 +24,9 @@ class Archimedean(ParametricFamily):
 
     Under strong dependence phi leaves the range of a float, so its values t travel as s = log t.
     """
+
+    # Each variable of a transform needs another derivative of psi, whose cost grows with its order.
+    _most_derivatives: ClassVar[int] = 1000
 
     @abstractmethod
     def _log_phi(self, points: Points) -> Array: ...
@@ -49,13 +55,22 @@ class Archimedean(ParametricFamily):
             return super()._sample(n, rng, qmc)
         return self._psi(np.log(rng.standard_exponential((self.dim, n))) - log_frailty).u
 
+    def _check_derivatives(self) -> None:
+        if self.dim > self._most_derivatives:
+            raise ValueError(
+                f"The transforms, quasi-random draws and Kendall function of {type(self).__name__} "
+                f"are limited to {self._most_derivatives:,} variables; got {self.dim:,}."
+            )
+
     def _rosenblatt(self, points: Points) -> Points:
+        self._check_derivatives()
         s = self._log_phi(points)
         given = np.logaddexp.accumulate(s, axis=0)
         logs = [self._log_conditional(k, given[k - 1], s[k]) for k in range(1, self.dim)]
         return Points.stack([points[0], Points.from_log(np.array(logs))])
 
     def _inverse_rosenblatt(self, points: Points) -> Points:
+        self._check_derivatives()
         variables = [points[0]]
         given = self._log_phi(points[0])
         for k in range(1, self.dim):
@@ -121,6 +136,32 @@ class Archimedean(ParametricFamily):
             return value - target[at], slope
 
         return solve_increasing(equation, target - self._log_hazard(k, given), tolerance=1e-11)
+
+    def _level(self, points: Points) -> Points:
+        level = Points(points.u.min(axis=0), points.ubar.max(axis=0))
+        inner = (level.u > 0) & (level.ubar > 0)
+        if inner.any():
+            some = points[:, inner]
+            s = np.where(some.ubar > 0, self._log_phi(some.off_boundary()), -np.inf)
+            level[inner] = self._psi(np.logaddexp.reduce(s, axis=0))
+        return level
+
+    def _kendall(self, levels: Points) -> Points:
+        # K(t) sums x^k |psi^(k)(x)| / k! over k < dim, at x = phi(t) (Barbe et al., 1996).
+        def term(k: int, s: Array) -> Array:
+            return np.exp(k * s + self._log_derivative(k, s) - gammaln(k + 1))
+
+        self._check_derivatives()
+        s = self._log_phi(levels)
+        excess = np.sum([term(k, s) for k in range(1, self.dim)], axis=0)
+        rest = levels.ubar - excess
+        # Where that cancels, integrate the remainder of this Taylor series instead.
+        lost = np.flatnonzero(rest < 1e-4 * levels.ubar)
+        for part in chunks(lost.size, NODES.n * self.dim) if lost.size else ():
+            at = lost[part]
+            terms = term(self.dim, (s[at, None] + NODES.log()).ravel()).reshape(-1, NODES.n)
+            rest[at] = self.dim * terms @ (WEIGHTS / NODES.u)
+        return Points(np.minimum(levels.u + excess, 1), rest)
 
     def _tau(self) -> float:
         # Genest and MacKay (1986): 1 + 4 times the integral of phi / phi'.

@@ -21,6 +21,11 @@ class BB1(CompiledFamily, Archimedean):
     delta : float
         At least 1. The upper tail dependence is 2 - 2^(1 / delta).
 
+    See Also
+    --------
+    Clayton, Gumbel : The cases delta = 1, and theta near 0.
+    BB7 : Gives each tail a parameter of its own.
+
     References
     ----------
     Joe and Hu (1996). Multivariate distributions from mixtures of max-infinitely divisible

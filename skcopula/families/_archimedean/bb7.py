@@ -23,6 +23,11 @@ class BB7(CompiledFamily, Archimedean):
     delta : float
         Positive. The lower tail dependence is 2^(-1 / delta).
 
+    See Also
+    --------
+    Clayton, Joe : The cases theta = 1, and delta near 0.
+    BB1 : Another family with two unequal tails.
+
     References
     ----------
     Joe and Hu (1996). Multivariate distributions from mixtures of max-infinitely divisible

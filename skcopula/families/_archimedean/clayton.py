@@ -25,6 +25,11 @@ class Clayton(CompiledFamily, Archimedean):
         density is then zero where u^-theta + v^-theta <= 1.
     dim : int, default=2
 
+    See Also
+    --------
+    Gumbel, Joe : Dependent in the upper tail.
+    BB1, BB7 : Add upper tail dependence to this family.
+
     Examples
     --------
     >>> from skcopula.families import Clayton
@@ -35,6 +40,7 @@ class Clayton(CompiledFamily, Archimedean):
     """
 
     theta: float
+    _most_derivatives = 20_000
     _kernel = clayton.KERNEL
 
     def __init__(self, theta: float, dim: int = 2) -> None:

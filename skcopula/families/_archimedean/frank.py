@@ -30,6 +30,11 @@ class Frank(CompiledFamily, Archimedean):
         At least 0, which is independence. In two dimensions it can be any number.
     dim : int, default=2
 
+    See Also
+    --------
+    Gaussian, Plackett : Other symmetric families without tail dependence.
+    BB8 : Makes the upper corner the stronger one.
+
     Examples
     --------
     >>> from skcopula.families import Frank

@@ -25,6 +25,11 @@ class Gumbel(CompiledFamily, Archimedean):
         At least 1, which is independence.
     dim : int, default=2
 
+    See Also
+    --------
+    Joe : Puts more of its dependence in the upper tail.
+    Galambos, HuslerReiss, Tawn : Other extreme-value copulas.
+
     Examples
     --------
     >>> from skcopula.families import Gumbel

@@ -27,6 +27,11 @@ class Joe(CompiledFamily, Archimedean):
         At least 1, which is independence.
     dim : int, default=2
 
+    See Also
+    --------
+    Gumbel : Also dependent in the upper tail, with more in the lower one.
+    BB7, BB8 : Families with two parameters that contain it.
+
     Examples
     --------
     >>> from skcopula.families import Joe

@@ -14,6 +14,7 @@ from ..._utils.typing import Array
 
 # At theta = 1 some coefficients vanish and their logarithms would lose the derivative.
 _ABOVE_ONE = 1e-100
+_MOST_TERMS = 5000
 
 
 def _triangle(terms: int, factors: Callable[[int, Array], tuple[Any, Any, Any, Any]]) -> Array:
@@ -22,6 +23,10 @@ def _triangle(terms: int, factors: Callable[[int, Array], tuple[Any, Any, Any, A
     `factors(n, k)` gives, for each old degree k, what it passes to degree k and to k + 1, and the
     derivatives of their logarithms.
     """
+    if terms > _MOST_TERMS:
+        raise ValueError(
+            f"The density of this family is limited to {_MOST_TERMS:,} variables; got {terms:,}."
+        )
     row = np.zeros((2, 1))
     for n in range(1, terms):
         same, following, same_slope, following_slope = factors(n, np.arange(n))

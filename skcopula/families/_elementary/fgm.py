@@ -17,6 +17,10 @@ class FGM(CompiledFamily):
     theta : float
         In [-1, 1]. Spearman's rho is theta / 3.
 
+    See Also
+    --------
+    Frank, Plackett : Of the same shape near independence, but they reach any tau.
+
     Examples
     --------
     >>> from skcopula.families import FGM

@@ -7,7 +7,7 @@ import numpy as np
 from ..._numerics.points import Points
 from ..._utils.typing import Array
 from ..._utils.validation import check_count
-from .._base import Copula, lower_bound
+from .._base import MAX_DIM, Copula, lower_bound
 
 
 class _Line(Copula):
@@ -42,6 +42,10 @@ class _Line(Copula):
     def _tail_limit(self, flip: Array) -> float:
         return float((flip[0] != flip[1]) == self._opposed[1])
 
+    def _kendall(self, levels: Points) -> Points:
+        # At a draw, the upper bound is uniform and the lower one is 0.
+        return Points.of(np.ones(levels.n)) if self._opposed.any() else levels
+
     def _tau(self) -> float:
         return -1.0 if self._opposed[1] else 1.0
 
@@ -56,6 +60,10 @@ class FrechetUpper(_Line):
     ----------
     dim : int, default=2
 
+    See Also
+    --------
+    FrechetLower : Perfect negative dependence.
+
     Examples
     --------
     >>> from skcopula.families import FrechetUpper
@@ -64,7 +72,7 @@ class FrechetUpper(_Line):
     """
 
     def __init__(self, dim: int = 2) -> None:
-        self._set(dim=check_count("dim", dim, 2), _opposed=np.zeros(dim, dtype=bool))
+        self._set(dim=check_count("dim", dim, 2, MAX_DIM), _opposed=np.zeros(dim, dtype=bool))
 
     def _arguments(self) -> dict[str, Any]:
         return {"dim": self.dim}
@@ -75,6 +83,10 @@ class FrechetUpper(_Line):
 
 class FrechetLower(_Line):
     """The lower bound on bivariate copulas, max(u + v - 1, 0): v is 1 - u. It has no density.
+
+    See Also
+    --------
+    FrechetUpper : Perfect positive dependence.
 
     Examples
     --------

@@ -1,6 +1,7 @@
 """The independence copula."""
 
 import numpy as np
+from scipy.special import gammainc, gammaincc
 
 from ..._fitting.parameter import Parameter
 from ..._numerics.boxes import Boxes
@@ -16,6 +17,11 @@ class Independence(ParametricFamily):
     Parameters
     ----------
     dim : int, default=2
+
+    See Also
+    --------
+    FrechetUpper, FrechetLower : The extremes of dependence.
+    skcopula.inference.independence_test : Tests it on data.
 
     Examples
     --------
@@ -65,6 +71,11 @@ class Independence(ParametricFamily):
 
     def _inverse_rosenblatt(self, points: Points) -> Points:
         return points
+
+    def _kendall(self, levels: Points) -> Points:
+        # Minus the log of a product of uniforms has a gamma law.
+        x = -levels.log()
+        return Points(gammaincc(self.dim, x), gammainc(self.dim, x))
 
     def _tau(self) -> float:
         return 0.0

@@ -17,6 +17,10 @@ class Plackett(CompiledFamily):
     theta : float
         Positive. 1 is independence, and below it the dependence is negative.
 
+    See Also
+    --------
+    Frank, Gaussian : Other symmetric families without tail dependence.
+
     Examples
     --------
     >>> from skcopula.families import Plackett

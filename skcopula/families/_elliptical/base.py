@@ -13,13 +13,14 @@ from ..._fitting.parameter import CORR
 from ..._numerics.matrices import pair_indices, symmetric, to_correlation
 from ..._numerics.points import Points
 from ..._utils.chunks import chunks
-from ..._utils.random import generator
 from ..._utils.typing import Array, Params
 from ..._utils.validation import check_count
 from .._base import Copula
 from .._boxes.chains import EllipticalChain
 from .._boxes.sequential import ChainMaker
 from .._parametric import Derivatives, ParametricFamily, free_parameter
+
+MAX_MATRIX_DIM = 10_000
 
 
 def read_correlations(name: str, value: Any, dim: int | None) -> Array:
@@ -29,7 +30,7 @@ def read_correlations(name: str, value: Any, dim: int | None) -> Array:
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a number or a square matrix; got {value!r}.") from None
     if matrix.ndim == 0:
-        matrix = symmetric(matrix, check_count("dim", 2 if dim is None else dim, 2))
+        matrix = symmetric(matrix, check_count("dim", 2 if dim is None else dim, 2, MAX_MATRIX_DIM))
     size = len(matrix) if dim is None else dim
     if matrix.shape != (size, size) or size < 2:
         raise ValueError(
@@ -106,7 +107,8 @@ class Elliptical(ParametricFamily):
     def _bivariate_cdf(self, points: Points) -> Array: ...
 
     @abstractmethod
-    def _monte_carlo_cdf(self, y: Array, rng: np.random.Generator) -> float: ...
+    def _multivariate_cdf(self, points: Points) -> Array:
+        """In more than three dimensions."""
 
     @abstractmethod
     def _terms(self, features: Any) -> tuple[Array, Array, Derivatives]:
@@ -243,11 +245,6 @@ class Elliptical(ParametricFamily):
             result[part] = u[part] * found.integral
         return result
 
-    def _multivariate_cdf(self, points: Points) -> Array:
-        # The same seed at every point makes the cdf a function, whatever else is asked with it.
-        latent = self._to_latent(points).T
-        return np.array([self._monte_carlo_cdf(y, generator(0)) for y in latent])
-
     def _normal_draws(self, n: int, rng: np.random.Generator) -> Array:
         z = rng.standard_normal((self.dim, n))
         multiply_lower(self._cholesky, z)
@@ -258,11 +255,9 @@ class Elliptical(ParametricFamily):
         return float(matrix[1, 0]) if self.dim == 2 else matrix
 
     def kendall_tau(self) -> Any:
-        """Kendall's tau: a number in two dimensions, otherwise the (dim, dim) matrix."""
         return self._as_pairwise(2 / np.pi * np.arcsin(self.corr))
 
     def spearman_rho(self) -> Any:
-        """Spearman's rho: a number in two dimensions, otherwise the (dim, dim) matrix."""
         return self._as_pairwise(self._rho_of(self.corr))
 
     def _tau(self) -> float:

@@ -22,6 +22,7 @@ from .._boxes import sequential
 from .._compiled import CompiledFamily
 from .._parametric import Derivatives
 from .base import Elliptical, NormalScores
+from .orthants import orthant
 
 _SWEEPS = 20
 
@@ -40,10 +41,16 @@ class Gaussian(CompiledFamily, Elliptical):
     ----------
     corr : ndarray of shape (dim, dim)
 
+    See Also
+    --------
+    StudentT : Adds dependence in both tails.
+    FactorGaussian : The same family for many variables, from a few factors.
+
     Notes
     -----
-    The cdf is accurate to about 1e-10 in up to three dimensions. In more it is a seeded
-    quasi-Monte Carlo integral, accurate to about 1e-5.
+    The cdf has a relative error of about 1e-10 in up to three dimensions. In more it is a seeded
+    quasi-Monte Carlo integral, whose relative error, also far in the tails, is about 3e-5 in up to
+    ten dimensions and 2e-3 in a hundred.
 
     Examples
     --------
@@ -62,6 +69,15 @@ class Gaussian(CompiledFamily, Elliptical):
 
         It shows how slowly the dependence vanishes: about as (1 - level) to the power
         (1 - corr) / (1 + corr). For the exact value, use `tail_dependence(level)`.
+
+        Parameters
+        ----------
+        level : float
+            In (0, 1), such as 0.999.
+
+        Returns
+        -------
+        float in two dimensions, otherwise ndarray of shape (dim, dim)
 
         References
         ----------
@@ -140,10 +156,8 @@ class Gaussian(CompiledFamily, Elliptical):
         a = points.normal_scores() / np.sqrt(NORMAL_DF)
         return lower_bound(points) + above_lower_bound(a, NORMAL_DF, self.corr[1, 0])
 
-    def _monte_carlo_cdf(self, y: Array, rng: np.random.Generator) -> float:
-        from scipy.stats import multivariate_normal
-
-        return multivariate_normal.cdf(y, cov=self.corr, allow_singular=True, rng=rng)
+    def _multivariate_cdf(self, points: Points) -> Array:
+        return np.array([orthant(z, self.corr) for z in points.normal_scores().T])
 
     def _sample(self, n: int, rng: np.random.Generator, qmc: bool) -> Array:
         return super()._sample(n, rng, qmc) if qmc else ndtr(self._normal_draws(n, rng))

@@ -14,11 +14,17 @@ from ..._numerics.points import Points
 from ..._numerics.quadrature import NODES, SQUARE_WEIGHTS
 from ..._numerics.roots import solve_increasing
 from ..._utils.typing import Array, Params
-from ...distributions._student import compressed_quantiles, quantiles, tail_probabilities
+from ...distributions._student import (
+    cdf_of_draws,
+    compressed_quantiles,
+    quantiles,
+    tail_probabilities,
+)
 from .._base import lower_bound
 from .._compiled import CompiledFamily
 from .._parametric import Derivatives
 from .base import Elliptical, NormalScores
+from .orthants import orthant
 
 _DF = degrees_of_freedom("[0.1, inf)", (0.5, 1000))
 
@@ -51,10 +57,17 @@ class StudentT(CompiledFamily, Elliptical):
     corr : ndarray of shape (dim, dim)
     df : float
 
+    See Also
+    --------
+    Gaussian : The limit as df grows.
+    SkewT : Makes one tail the more dependent.
+    FactorStudentT : The same family for many variables, from a few factors.
+
     Notes
     -----
-    The cdf is accurate to about 1e-10 in up to three dimensions. In more it is a seeded
-    quasi-Monte Carlo integral, accurate to about 1e-4.
+    The cdf has a relative error of about 1e-10 in up to three dimensions. In more it is a seeded
+    quasi-Monte Carlo integral, whose relative error, at any df and also far in the tails, is about
+    3e-5 in up to ten dimensions and 2e-3 in a hundred.
 
     Examples
     --------
@@ -118,18 +131,21 @@ class StudentT(CompiledFamily, Elliptical):
         a = compressed_quantiles(points.normal_scores(), self.df)[:2]
         return lower_bound(points) + above_lower_bound(a, self.df, self.corr[1, 0])
 
-    def _monte_carlo_cdf(self, y: Array, rng: np.random.Generator) -> float:
-        from scipy.stats import multivariate_t
-
-        law = multivariate_t(shape=self.corr, df=self.df, allow_singular=True)
-        return law.cdf(y * np.sqrt(self.df), maxpts=30_000, random_state=rng)
+    def _multivariate_cdf(self, points: Points) -> Array:
+        scores = points.normal_scores()
+        if self.df > 1e9:  # the Gaussian is then closer than the chi density's rounding
+            return np.array([orthant(z, self.corr) for z in scores.T])
+        # Quantiles can overflow, so each point's are taken over a unit near its lowest one.
+        a = compressed_quantiles(scores, self.df)[: self.dim]
+        log_units = np.minimum(a.min(axis=0), 0) ** 2 / 2
+        sizes = np.exp(np.minimum(a * a / 2 - log_units, 200)) * np.sqrt(-np.expm1(-a * a))
+        each = zip(np.copysign(sizes, a).T, log_units, strict=True)
+        return np.array([orthant(y, self.corr, self.df, log_unit) for y, log_unit in each])
 
     def _sample(self, n: int, rng: np.random.Generator, qmc: bool) -> Array:
         if qmc:
             return super()._sample(n, rng, qmc)
-        y = self._normal_draws(n, rng)
-        y /= np.sqrt(rng.chisquare(self.df, n))
-        return np.abs((y > 0) - tail_probabilities(y, self.df))
+        return cdf_of_draws(self._normal_draws(n, rng), rng.chisquare(self.df, n), self.df)
 
     def _tail_limit(self, flip: Array) -> float:
         r = self.corr[1, 0] if flip[0] == flip[1] else -self.corr[1, 0]

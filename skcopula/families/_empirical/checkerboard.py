@@ -28,6 +28,11 @@ class Checkerboard(CellMixture):
     weights : ndarray
         The probabilities of the cells.
 
+    See Also
+    --------
+    EmpiricalCheckerboard : The finest grid that a sample gives.
+    EmpiricalBeta : A smooth estimate with no grid to choose.
+
     Examples
     --------
     >>> from skcopula.families import Checkerboard
@@ -68,6 +73,17 @@ class Checkerboard(CellMixture):
 
         A rank that straddles two cells is shared between them, so the margins are uniform for
         any number of rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, dim)
+            Data on any scale; only its ranks are used.
+        n_bins : int
+            n_bins**dim is at most 2**24.
+
+        Returns
+        -------
+        Checkerboard
         """
         n_bins = check_count("n_bins", n_bins, 1)
         source = EmpiricalCheckerboard(X)

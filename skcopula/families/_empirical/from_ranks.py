@@ -61,6 +61,11 @@ class EmpiricalCheckerboard(_FromRanks):
     X : array-like of shape (n, dim)
         Data on any scale; only its ranks are kept. Tied values share their cells.
 
+    See Also
+    --------
+    Checkerboard : Any grid of cell weights.
+    EmpiricalBeta : Has a positive density everywhere.
+
     Examples
     --------
     >>> from skcopula.families import EmpiricalCheckerboard
@@ -82,6 +87,11 @@ class EmpiricalBeta(_FromRanks):
     X : array-like of shape (n, dim)
         Data on any scale; only its ranks are kept. A tied value gets the equal mixture of the
         ranks that its group covers.
+
+    See Also
+    --------
+    Empirical : The step function that it smooths.
+    skcopula.copula.EmpiricalCopula : Fits it, with margins.
 
     Notes
     -----
@@ -145,6 +155,10 @@ class Empirical(_FromRanks):
     X : array-like of shape (n, dim)
         Data on any scale; only its ranks are kept. Ties get their average rank.
 
+    See Also
+    --------
+    EmpiricalBeta, EmpiricalCheckerboard : Smoothed forms that are true copulas.
+
     References
     ----------
     Tsukahara (2020). Statistical inference in copula models. Equation (3.3).
@@ -175,6 +189,12 @@ class Empirical(_FromRanks):
     def _sample(self, n: int, rng: np.random.Generator, qmc: bool) -> Array:
         picked = self._pick(uniforms(1, n, rng, qmc)[0])
         return (self._first[:, picked] + 1.0 + self._stop[:, picked]) / (2 * len(self._weight) + 2)
+
+    def _kendall(self, levels: Points) -> Points:
+        # The sample's own: the share of its rows at which the cdf is at most t.
+        ranks = self._ranks
+        values = np.sort(count_below(ranks, ranks)) / ranks.shape[1]
+        return Points.of(np.searchsorted(values, levels.u, side="right") / len(values))
 
     def _tail_limit(self, flip: Array) -> float:
         raise ValueError("A sample cannot show the limit of tail dependence. Give a level.")

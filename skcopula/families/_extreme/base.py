@@ -1,6 +1,7 @@
 """Everything that follows from the exponent function of an extreme-value copula."""
 
 import numpy as np
+from scipy.special import gammainc
 
 from ..._cython.elementary import logarithm
 from ..._numerics.points import Points
@@ -46,6 +47,14 @@ class ExtremeValue(CompiledFamily):
         slope_x = self._rosenblatt(points).u[1] * np.exp(exponent - x)
         slope_y = self._pair(1, 0)._rosenblatt(points[::-1]).u[1] * np.exp(exponent - y)
         return max(float(weights @ (1 - slope_x * slope_y / exponent**2)), 0.0)
+
+    def _kendall(self, levels: Points) -> Points:
+        # K(t) = t - (1 - tau) t log t (Ghoudi, Khoudraji and Rivest, 1998): a mixture of the
+        # functions of perfect dependence and of independence.
+        tau = self._tau()
+        x = -levels.log()
+        rest = tau * levels.ubar + (1 - tau) * gammainc(2, x)
+        return Points(levels.u * (1 + (1 - tau) * x), rest)
 
     def _rho(self) -> float:
         x, y, weights = self._simplex()

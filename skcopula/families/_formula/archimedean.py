@@ -31,10 +31,9 @@ class ArchimedeanFamily(FormulaFamily, Archimedean):
     Parameters
     ----------
     *values, **named : float
-        The family's parameters, in order or by name.
-    dim : int, default=2
-        Up to 10. Above 2 the generator must be infinite at 0, and the first `dim` derivatives of
-        its inverse must alternate in sign (McNeil and Neslehova, 2009).
+        The family's parameters, in order or by name, and then `dim`: 2 by default, and up to 10.
+        Above 2 the generator must be infinite at 0, and the first `dim` derivatives of its inverse
+        must alternate in sign (McNeil and Neslehova, 2009).
 
     Attributes
     ----------

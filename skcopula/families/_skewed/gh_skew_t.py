@@ -25,8 +25,15 @@ class GHSkewT(Skewed):
         Psi, the correlations of N.
     skew : float or array-like of shape (dim,)
         gamma. Any values are valid.
-    df, dim
-        As in `SkewT`, whose accuracy this shares.
+    df : float
+        At least 0.5.
+    dim : int, optional
+        When `corr` and `skew` are both numbers; 2 by default.
+
+    See Also
+    --------
+    SkewT, SahuSkewT : Other skewed forms of the t copula. The first states their accuracy.
+    skcopula.distributions.gh_skew_t : Its margin.
 
     References
     ----------

@@ -36,8 +36,14 @@ class SahuSkewT(Skewed):
         Sigma, the correlations of N.
     skew : float or array-like of shape (dim,)
         Any values are valid.
-    df, dim
-        As in `SkewT`.
+    df : float
+        At least 0.5.
+    dim : int, optional
+        When `corr` and `skew` are both numbers; 2 by default.
+
+    See Also
+    --------
+    SkewT : Has one skewing variable for all, and is far quicker to fit.
 
     References
     ----------

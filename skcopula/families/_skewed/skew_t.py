@@ -84,6 +84,11 @@ class SkewT(_HiddenTruncation):
     dim : int, optional
         When `corr` and `skew` are both numbers; 2 by default.
 
+    See Also
+    --------
+    StudentT, SkewNormal : The case of no skew, and the limit as df grows.
+    GHSkewT, SahuSkewT : Other skewed forms of the t copula.
+
     Notes
     -----
     Conditional laws and the bivariate cdf are integrals of the density, accurate to about 1e-8.
@@ -113,8 +118,17 @@ class SkewNormal(_HiddenTruncation):
 
     Parameters
     ----------
-    corr, skew, dim
-        As in `SkewT`.
+    corr : float or array-like of shape (dim, dim)
+        The scale matrix Omega.
+    skew : float or array-like of shape (dim,)
+        delta. It must have skew' inv(corr) skew < 1.
+    dim : int, optional
+        When `corr` and `skew` are both numbers; 2 by default.
+
+    See Also
+    --------
+    SkewT : Adds tail dependence.
+    Gaussian : The case of no skew.
     """
 
     def __init__(self, corr: Any, skew: Any, dim: int | None = None) -> None:

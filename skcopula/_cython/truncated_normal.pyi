@@ -1,0 +1,6 @@
+from .._utils.typing import Array
+
+def interval(ends: Array) -> Array: ...
+def path_weights(
+    x: Array, limits: Array, tilts: Array, tilt_slopes: Array, lower: Array
+) -> Array: ...
