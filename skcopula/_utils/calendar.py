@@ -18,19 +18,18 @@ def dates_of(X: Table) -> Array | None:
     kind = getattr(index, "inferred_type", None)
     if kind not in ("datetime64", "period", "date", "datetime", "string") or not len(index):
         return None
+    if kind == "string" and not _ISO_DATE.match(str(index[0])):
+        return None
     import pandas as pd
 
-    if kind == "period":
-        index = index.to_timestamp()
-    elif kind == "string":
-        if not _ISO_DATE.match(str(index[0])):
-            return None
-        index = pd.to_datetime(index, utc=True, format="ISO8601", errors="coerce")
-        if index.hasnans:
-            return None
-    elif kind != "datetime64":
-        index = pd.to_datetime(index, utc=True)
-    return np.asarray(index.values, dtype="datetime64[ns]")
+    try:
+        if kind == "period":
+            index = index.to_timestamp()
+        elif kind != "datetime64":
+            index = pd.to_datetime(index, utc=True, format="ISO8601")
+    except ValueError:  # other text, or dates of centuries that pandas cannot hold
+        return None
+    return np.asarray(index.values)
 
 
 def check_time_order(X: Table) -> None:

@@ -1,5 +1,6 @@
 """A vine or a selector knows where in time it stands."""
 
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.frozen import FrozenEstimator
@@ -31,3 +32,15 @@ def test_a_frozen_filter_before_a_vine():
     )
     model.fit(X)
     assert_allclose(risk.scenarios(model, 5, None, 0), risk.scenarios(model, 5, X, 0), 1e-6)
+
+
+def test_a_static_copula_takes_any_index():
+    rows = X[:50]
+    for index in (
+        pd.period_range("1500", periods=50, freq="Y"),
+        rows.index.insert(0, pd.NaT)[:-1],
+        rows.index[::-1],
+        rows.index.astype(str) + " close",
+    ):
+        model = ParametricCopula().fit(rows.set_axis(index))
+        assert model.loglik_ == ParametricCopula().fit(rows).loglik_
