@@ -42,7 +42,8 @@ def fits() -> None:
 
 def hedge_program(n: int = 10_000, d: int = 3, level: float = 0.95) -> None:
     returns = StudentT(0.4, 4, dim=d + 1).rvs(n, random_state=0) - 0.5
-    X, y = returns[:, 1:], returns[:, 0]
+    X = returns[:, 1:]
+    y = returns[:, 0]
 
     def textbook() -> float:
         """Rockafellar and Uryasev's program in the ratios, the VaR, and each excess loss."""
@@ -61,7 +62,8 @@ def leverage() -> None:
     for name, measure in (("nikkei225_rv", "rv"), ("sp500_rv_rk", "rv5")):
         X = read_data(name).query("'2007' < date < '2020'")[["ret", measure]]
         model = RealizedSV(leverage="stochastic", method="ml").fit(X)
-        path, constant = model.smoothed_leverage_, RealizedSV(method="ml").fit(X)
+        path = model.smoothed_leverage_
+        constant = RealizedSV(method="ml").fit(X)
         print(f"{name}: mean leverage {path.mean():.3f}, from {path.min():.2f} to {path.max():.2f}")
         print(f"  constant {constant.params_['rho']:.3f}; gain {model.loglik_ - constant.loglik_}")
 
@@ -73,7 +75,8 @@ def currency_hedge() -> None:
     yen = pd.DataFrame({"equity": prices["close"], "dollar": 1.0}).div(prices["jpy_usd"], axis=0)
     X = 100 * yen.ffill().pct_change().dropna()
     start = len(X[:"2007"])
-    past, later = X[:start], X[start:]
+    past = X[:start]
+    later = X[start:]
     slope = np.clip(np.polyfit(past["dollar"], past["equity"], 1)[0], 0, 2)
     hedged = {f"least squares, {slope:.2f}": later["equity"] - slope * later["dollar"]}
     for copula in (ParametricCopula("t"), StochasticCopula("gaussian"), StochasticCopula("t")):

@@ -37,7 +37,8 @@ def against_stochvol() -> None:
         ml = best_time(partial(StochasticVolatility(errors, method="ml").fit, X))[0]
         print(f"{errors}: {rate:.0f} effective draws a second; ml {ml:.2f} s")
         if peer := run_r("stochvol", X, STOCHVOL.format(*options)):
-            theirs, draws = peer[1] / peer[0], peer[0] * 10 / 11
+            theirs = peer[1] / peer[0]
+            draws = peer[0] * 10 / 11
             print(f"  stochvol: {theirs:.1f} ({rate / theirs:.0f}x); 10,000 draws {draws:.0f} s")
 
 

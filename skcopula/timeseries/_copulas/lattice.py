@@ -116,9 +116,8 @@ class Lattice:
             return center[:, None] + root @ z, np.outer(shares, shares).ravel() / shares.sum() ** 2
         # Gauss's rule for this very law: the eigenvalues of x on its orthogonal polynomials.
         z = (x[0] - center) / root[0]
-        basis = np.linalg.qr(np.sqrt(weight)[:, None] * np.polynomial.hermite_e.hermevander(z, 11))[
-            0
-        ]
+        polynomials = np.polynomial.hermite_e.hermevander(z, 11)
+        basis = np.linalg.qr(np.sqrt(weight)[:, None] * polynomials).Q
         nodes, vectors = np.linalg.eigh(basis.T * z @ basis)
         kept = vectors[0] ** 2 > 1e-12
         return center[:, None] + root * nodes[kept], vectors[0, kept] ** 2

@@ -453,11 +453,13 @@ class SeriesModel(TransformerMixin, LikelihoodMixin, StoredEstimator):
         entries: list[Entry] = []
         several = len(self._fits) > 1
         for j, (series, fit) in enumerate(zip(self._series_names, self._fits, strict=True)):
+            own_name = [series] if several else []
+            own_position = (j,) if several else ()
             for name, value in fit["params"].items():
                 for at in np.ndindex(np.shape(value)):
-                    inner = [series] * several + [self._element(name, k) for k in at]
+                    inner = own_name + [self._element(name, k) for k in at]
                     label = f"{name}[{', '.join(map(str, inner))}]" if inner else name
-                    entries.append((label, name, (j,) * several + at))
+                    entries.append((label, name, own_position + at))
         return entries
 
     def _element(self, name: str, k: int) -> Any:

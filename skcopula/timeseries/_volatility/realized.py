@@ -184,10 +184,11 @@ class RealizedSV(VolatilityModel):
             if max(p, q, factors) > 1:
                 raise ValueError("arfima takes orders of 0 or 1, and needs n_factors=1.")
             del items["phi"]
-            items |= {"phi": (0.2, BetaPrior(1, 1))} if p else {}
-            items |= {"d": (0.5, BetaPrior(1, 1, -0.5, 1))} | (
-                {"ma": (0.0, BetaPrior(1, 1))} if q else {}
-            )
+            if p:
+                items["phi"] = 0.2, BetaPrior(1, 1)
+            items["d"] = 0.5, BetaPrior(1, 1, -0.5, 1)
+            if q:
+                items["ma"] = 0.0, BetaPrior(1, 1)
         elif factors > 1:
             items["phi"] = 1 - np.geomspace(0.02, 0.4, factors), BetaPrior(1, 1)
             items["sigma"] = np.geomspace(0.12, 0.25, factors), items["sigma"][1]
@@ -220,5 +221,8 @@ class RealizedSV(VolatilityModel):
             "xi": (each(np.nanmean(logs, axis=1) - mu), NormalPrior(each(bias), 1)),
             "sigma_u": (each(0.4), InverseGammaPrior(2.5, 0.1)),
         }
-        items |= {"rho_u": (0.5, BetaPrior(1, 1, 0, 1))} if several else {}
-        return items | ({"box_cox": (each(0.0), NormalPrior(0, 0.5))} if self.box_cox else {})
+        if several:
+            items["rho_u"] = 0.5, BetaPrior(1, 1, 0, 1)
+        if self.box_cox:
+            items["box_cox"] = each(0.0), NormalPrior(0, 0.5)
+        return items
