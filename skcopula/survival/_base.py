@@ -27,7 +27,14 @@ from ..exceptions import DataWarning
 from ._covariates import find_aliased, read_covariates
 from ._curves import CurvesMixin, thin_times
 from ._report import ReportMixin
-from ._targets import check_events, endpoints, read_sample_weight, read_target, target_last
+from ._targets import (
+    check_events,
+    endpoints,
+    first_few,
+    read_sample_weight,
+    read_target,
+    target_last,
+)
 
 RIDGE = Parameter("ridge", "[0, inf)")
 _MAX_PARAMETERS = 3000  # of one regression: a Newton step costs their cube
@@ -232,11 +239,22 @@ class SurvivalRegression(CurvesMixin, ReportMixin, StoredEstimator):
     def _separation_notes(self) -> Iterator[Warning]:
         names = fitted_names(self)
         for suffix, columns in self._columns.items():
-            for j in columns[self._infinite[suffix]]:
+            labels = labels_of([names[j] for j in columns[self._infinite[suffix]]])
+            if not labels:
+                continue
+            problem = f"coef{suffix} of {labels[0]} seems to be infinite"
+            if len(labels) == 1:
                 yield ConvergenceWarning(
-                    f"coef{suffix} of column {names[j]!r} seems to be infinite: the column "
-                    "separates rows with events from rows without, or early events from late "
-                    "ones. Set ridge=1 for a finite estimate, merge rare levels, or drop it."
+                    f"{problem}: the column separates rows with events from rows without, or early "
+                    "events from late ones. Set ridge=1 for a finite estimate, merge rare levels, "
+                    "or drop it."
+                )
+            else:
+                # Too many columns for the events all diverge together, and one warning is enough.
+                yield ConvergenceWarning(
+                    f"{problem}, as does that of {first_few(labels[1:])}. Alone or together, they "
+                    "separate rows with events from rows without, or early events from late ones. "
+                    "Set ridge=1 for finite estimates, merge rare levels, or use fewer columns."
                 )
 
     def _migrate(self, state: dict[str, Any], stored: int) -> dict[str, Any]:

@@ -83,6 +83,17 @@ def test_other_kinds_of_separation(model, rng):
         assert np.isinf(model.standard_errors()["coef"][: len(columns)]).all()
 
 
+def test_many_columns_that_separate_give_one_warning():
+    X, y = unclustered(200, 0)
+    censored = np.flatnonzero(~y["event"])
+    flags = np.arange(200)[:, None] == censored[:8]
+    with pytest.warns(ConvergenceWarning) as caught:
+        s.SharedFrailty().fit(np.hstack([X, flags]), y)
+    (message,) = [str(w.message) for w in caught if "infinite" in str(w.message)]
+    assert "column 2 seems to be infinite, as does that of column 3, column 4" in message
+    assert "column 7 and 2 more" in message
+
+
 def test_strong_effects_and_outliers_are_not_separation():
     X, y = d.make_shared_frailty(200, n_clusters=None, coef=[3, 0.5], random_state=0)
     X[np.flatnonzero(~y["event"])[0], 1] = -1e4
