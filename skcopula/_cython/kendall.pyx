@@ -78,3 +78,41 @@ def concordance(const int32_t[:, ::1] order, const int32_t[:, ::1] below,
             else:
                 sweep_distinct(&spare[t, 0, 0], n, &storage[t, 0], &out[k])
     return result
+
+
+cdef vectorized sweep_rows(const int32_t* order, const int32_t* x_upto,
+                           const int32_t* slot, const int32_t* below, const int32_t* upto,
+                           Py_ssize_t n, uint64_t* storage, double* out) noexcept nogil:
+    """Each row's balance with the rows before it in x, plus that with the rows after it."""
+    cdef Counter seen
+    cdef Py_ssize_t i, row, stop, start = 0
+    reset(&seen, storage, n)
+    while start < n:
+        stop = x_upto[order[start]]
+        for i in range(start, stop):
+            row = order[i]
+            out[row] = count_below(&seen, below[row]) + count_below(&seen, upto[row]) - start
+        for i in range(start, stop):
+            insert(&seen, slot[order[i]])
+        # The rows after these in x are all the rows, less those inserted so far.
+        for i in range(start, stop):
+            row = order[i]
+            out[row] += count_below(&seen, below[row]) + count_below(&seen, upto[row]) - stop
+            out[row] -= below[row] + <int64_t> upto[row] - n
+        start = stop
+
+
+def row_balances(const int32_t[:, :, ::1] groups, const int32_t[:, ::1] slot,
+                 const Py_ssize_t[::1] first, const Py_ssize_t[::1] second):
+    """(pairs, n): each row's concordant less its discordant partners. `groups` is (3, d, n)."""
+    cdef Py_ssize_t n = slot.shape[1], k, x, y
+    cdef uint64_t[::1] storage = np.empty(counter_size(n), dtype=np.uint64)
+    result = np.empty((first.shape[0], n))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for k in range(first.shape[0] if n else 0):
+            x = first[k]
+            y = second[k]
+            sweep_rows(&groups[0, x, 0], &groups[2, x, 0], &slot[y, 0], &groups[1, y, 0],
+                       &groups[2, y, 0], n, &storage[0], &out[k, 0])
+    return result

@@ -9,7 +9,7 @@ import numpy as np
 from .._numerics.points import Points
 from .._utils.typing import Array, Table
 from .._utils.validation import check_choice
-from ..copula._estimation.inversion import influence
+from ..copula._estimation.inversion import MeasureEffects
 from ..dependence._dominance import count_below, sum_below
 from ..dependence._ranks import rank_correction
 from ..families import Checkerboard
@@ -46,20 +46,21 @@ def rank_correlation_errors(X: Table, measure: str = "tau") -> Array:
     check_choice("measure", measure, ("tau", "rho"))
     data = Ranked.read(X, "rank_correlation_errors", max_columns=_MOST_COLUMNS)
     points = Points.of(data.average / (data.n + 1))
+    effects = MeasureEffects(measure, points)
     errors = np.zeros((data.d, data.d))
     # Each is a ratio, whose denominator varies too if there are ties.
-    own = [_effects(measure, points, j, j) for j in range(data.d)]
+    own = [_effects(effects, points, j, j) for j in range(data.d)]
     for i, j in combinations(range(data.d), 2):
-        value, rows = _effects(measure, points, i, j)
+        value, rows = _effects(effects, points, i, j)
         rows = rows - value * (own[i][1] / own[i][0] + own[j][1] / own[j][0]) / 2
         errors[i, j] = errors[j, i] = rows.std(ddof=1) / np.sqrt(data.n * own[i][0] * own[j][0])
     return errors
 
 
-def _effects(measure: str, points: Points, i: int, j: int) -> tuple[float, Array]:
+def _effects(effects: MeasureEffects, points: Points, i: int, j: int) -> tuple[float, Array]:
     """The covariance behind tau or rho, and each row's effect on it."""
-    rows = influence(measure, points, i, j)
-    if measure == "tau":
+    rows = effects([i], [j])[0]
+    if effects.measure == "tau":
         return rows.mean() / 2, rows
     return 12 * np.mean((points.u[i] - 0.5) * (points.u[j] - 0.5)), rows
 

@@ -6,8 +6,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skcopula import families as f
+from skcopula._numerics.points import Points
 from skcopula.copula import ParametricCopula
 from skcopula.copula._estimation import many_columns
+from skcopula.copula._estimation.inversion import MeasureEffects
 from skcopula.dependence import pseudo_observations
 
 
@@ -140,3 +142,49 @@ def test_a_summary_of_many_columns_takes_little_memory():
     # Klaassen and Wellner (1997): the error of a normal scores correlation is (1 - r^2) / sqrt(n).
     expected = (1 - table["estimate"] ** 2) / np.sqrt(1000)
     assert (table["std_error"] / expected).mean() == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")
+@pytest.mark.parametrize("options", [{}, {"family": "t", "rotation": 90}], ids=str)
+def test_the_compiled_terms_of_ranks_match_those_of_any_margin(options, monkeypatch):
+    X = f.FactorStudentT(np.linspace(-0.5, 0.8, 12), 5).rvs(300, random_state=0).round(2)
+    model = ParametricCopula(discrete=False, **options).fit(X)
+    compiled = model.summary()
+    monkeypatch.setattr(many_columns._EllipticalFit, "_ranked", lambda self: None)
+    assert_allclose(compiled, model.summary(), rtol=1e-9)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_whole_gaussian_matrix_is_at_the_peak_of_its_likelihood(weighted, rng):
+    U = pseudo_observations(f.FactorStudentT([0.8, -0.4, 0.7, 0.6], 3).rvs(60, random_state=0))
+    weights = rng.integers(1, 3, len(U)) if weighted else np.ones(len(U))
+    model = ParametricCopula(margins="uniform", discrete=False)
+    model.fit(U, sample_weight=weights if weighted else None)
+    corr = model.params_["corr"]
+    z = stats.norm.ppf(U)
+
+    def loglik(corr):
+        return weights @ (
+            stats.multivariate_normal(cov=corr).logpdf(z) - stats.norm.logpdf(z).sum(1)
+        )
+
+    assert model.loglik_ == pytest.approx(loglik(corr), rel=1e-10)
+    for i, j in zip(*np.tril_indices(4, -1), strict=True):
+        move = np.zeros((4, 4))
+        move[i, j] = move[j, i] = 1e-6
+        assert abs(loglik(corr + move) - loglik(corr - move)) / 2e-6 < 1e-5
+
+
+@pytest.mark.parametrize("n", [2, 64, 300])
+def test_each_rows_effect_on_tau_and_rho_by_their_quadratic_definitions(n, rng):
+    u = pseudo_observations(np.c_[rng.permutation(n), np.arange(n) % 5, rng.permutation(n) % 9]).T
+    first, second = np.indices((3, 3)).reshape(2, -1)
+    signs = np.sign(u[:, :, None] - u[:, None, :])
+    tau = 2 * (signs[first] * signs[second]).sum(axis=2) / (n - 1)
+    assert_allclose(MeasureEffects("tau", Points.of(u))(first, second), tau, atol=1e-14)
+    c = u - 0.5
+    through = np.einsum("jik,lk->jli", (1 - signs) / 2, c) / n
+    rho = 12 * (c[first] * c[second] + through[first, second] + through[second, first])
+    assert_allclose(
+        np.ptp(MeasureEffects("rho", Points.of(u))(first, second) - rho, 1), 0, atol=1e-12
+    )

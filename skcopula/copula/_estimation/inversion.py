@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._cython.kendall import row_balances
+from ..._cython.rank_products import pair_effects
 from ..._numerics.matrices import pair_indices, to_correlation
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
 from ...dependence._correlation import rho_matrix, tau_matrix
-from ...dependence._dominance import count_below
-from ...dependence._ranks import rank, rank_correction
+from ...dependence._ranks import inverse_permutation, rank, tie_groups
 from ...exceptions import BoundaryWarning
 from ...families import Gaussian, ParametricFamily
 from ...families._elliptical.base import Elliptical, correlations_with
@@ -91,20 +92,23 @@ def implied(copula: ParametricFamily, measure: str) -> Array:
     return np.array([values]) if copula.dim == 2 else values[pair_indices(copula.dim)]
 
 
-def influence(measure: str, points: Points, first: int, second: int) -> Array:
-    """Each row's effect on the sample tau or rho of one pair, up to a constant."""
-    n = points.n
-    u = rank(points.u[[first, second]], divisor=n + 1)
-    if measure == "rho":
-        centered = u - 0.5
-        total = centered.prod(axis=0)
-        total += rank_correction(u[0], centered[1:])[0] + rank_correction(u[1], centered[:1])[0]
-        return 12 * total
-    # Hoeffding's projection: a row's concordant less its discordant partners. Ties cancel out.
-    if np.isclose((u**2).sum(), n * (2 * n + 1) / (3 * (n + 1)), rtol=1e-14, atol=0):
-        # Without ties, which lower that sum, one quadrant and the ranks give the other three.
-        below = count_below(u, u)
-        return 2 * (4 * below - 2 * (n + 1) * u.sum(axis=0) + n - 1) / (n - 1)
-    quadrants = (np.array([[a], [b]]) for a in (1, -1) for b in (1, -1))
-    balance = sum(signs.prod() * count_below(signs * u, signs * u) for signs in quadrants)
-    return 2 * np.asarray(balance) / (n - 1)
+class MeasureEffects:
+    """Each row's effect on the sample tau or rho of pairs of variables. Rho's lacks a constant."""
+
+    def __init__(self, measure: str, points: Points) -> None:
+        self.measure = measure
+        self.n = points.n
+        self.groups = np.stack(tie_groups(points.u))
+        if measure == "tau":
+            self.slots = inverse_permutation(self.groups[0])
+        else:
+            self.centered = rank(points.u, divisor=self.n + 1) - 0.5
+            self.slopes = np.ones_like(self.centered)
+
+    def __call__(self, first: Any, second: Any) -> Array:
+        """(pairs, n), for the pairs of variables first[k] and second[k]."""
+        pairs = np.array([first, second], dtype=np.intp)
+        if self.measure == "tau":
+            # Hoeffding's projection: a row's concordant less its discordant partners.
+            return 2 / (self.n - 1) * row_balances(self.groups, self.slots, *pairs)
+        return 12 * pair_effects(self.centered, self.centered, self.slopes, self.groups, *pairs)

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from ..._cython.products import gram
 from ..._fitting.newton import scoring
 from ..._fitting.optimize import maximize
 from ..._fitting.parameter import Parameter
 from ..._numerics.logspace import quiet
+from ..._numerics.matrices import to_correlation
 from ..._numerics.points import Points
 from ..._utils.typing import Array, Params
 from ...exceptions import BoundaryWarning
-from ...families import ParametricFamily
+from ...families import Gaussian, ParametricFamily
 from .blocks import Unstructured
 from .model import Model, WeightedFeatures, unweighted
 
@@ -35,6 +37,8 @@ def maximum_likelihood(
     if isinstance(block := model.blocks.get("corr"), Unstructured):
         if block.is_free.all():
             check_full_rank(start["corr"], points.n, labels)
+            if model.family is Gaussian and (fit := _from_scatter(features, max_iter)):
+                return fit
         start["corr"] = block.repair(start["corr"])
     if model.vectors and start:
         start = _feasible(model, start, model.vectors)
@@ -51,6 +55,37 @@ def maximum_likelihood(
         return _by_scoring(search, x, features, max_iter)
     found = maximize(objective, x, search.bounds, max_iter)
     return CopulaFit(search.copula(found.x), found.value * points.n, found.n_iter, found.converged)
+
+
+def _from_scatter(features: Any, max_iter: int) -> CopulaFit | None:
+    """A whole Gaussian matrix R, by Fisher scoring. None unless that converges quickly.
+
+    At the maximum, R = S - R D R, where S holds the mean products of the normal scores and the
+    diagonal matrix D gives R a unit diagonal. Under margins that fit, D is small.
+    """
+    scores = unweighted(features)
+    n = scores.z.shape[1]
+    scatter = scores.products / n
+    if isinstance(features, WeightedFeatures):
+        weights = np.concatenate([weights for _, weights in features.parts])
+        scatter = gram(scores.z * np.sqrt(weights / n))
+    corr = to_correlation(scatter)
+    if np.abs(np.diag(scatter) - 1).max() > 0.2 or np.linalg.eigvalsh(corr)[0] < 1e-4:
+        return None
+    for n_iter in range(1, min(max_iter, 30) + 1):
+        multipliers = np.linalg.solve(corr * corr, np.diag(scatter) - 1)
+        before = corr
+        corr = scatter - (corr * multipliers) @ corr
+        change = np.abs(corr - before).max()
+        if not change < 0.2:
+            break
+        if change < 1e-11:
+            with suppress(ValueError):
+                copula = Gaussian(corr)
+                excess = np.trace(np.linalg.solve(corr, scatter) - scatter)
+                loglik = -n * (np.linalg.slogdet(corr)[1] + excess) / 2
+                return CopulaFit(copula, loglik, n_iter, True)
+    return None
 
 
 def _feasible(model: Model, start: Params, vectors: list[str]) -> Params:

@@ -3,10 +3,13 @@
 import numpy as np
 
 from ..._numerics.matrices import pair_indices
+from ..._numerics.points import TINY
 from ..._utils.chunks import chunks
 from ..._utils.typing import Array
+from ...dependence._ranks import tie_groups
 from ...families._elliptical.base import Elliptical, correlations_with
 from ...families._elliptical.latent_rows import LatentRows
+from ...preprocessing import EmpiricalMargin
 from .._sample import Sample
 from . import inversion
 from .blocks import Unstructured
@@ -72,6 +75,15 @@ class _EllipticalFit:
     def _through_margin(self, j: int, slopes: Array) -> Array:
         return self.signs[j] * margin_effect(self.sample, j, slopes)
 
+    def _ranked(self) -> tuple[Array, Array] | None:
+        """The tie groups and d logit / du, if all margins are plain ranks."""
+        sample = self.sample
+        are_ranks = all(isinstance(margin, EmpiricalMargin) for margin in sample.margins.margins_)
+        if sample.weights is not None or not are_ranks:
+            return None
+        logit_by_u = self.signs[:, None] / np.maximum(self.points.u * self.points.ubar, TINY)
+        return np.stack(tie_groups(sample.columns)), logit_by_u
+
     def _through_margins(self, coordinate: int) -> Array:
         """What each row does to this coordinate's mean score through all the margins."""
         # The score's slope in a logit is also the slope in the coordinate of `by_logits`.
@@ -110,9 +122,9 @@ class _EllipticalFit:
         bends = np.ones(self.x.size)
         if self.df_is_regular:
             df_rows, bends = self._df_equation()
-        for part in chunks(len(first), self.points.n):
-            pairs = zip(first[part], second[part], strict=True)
-            found = np.array([inversion.influence(measure, self.points, *pair) for pair in pairs])
+        on_measure = inversion.MeasureEffects(measure, self.points)
+        for part in chunks(len(first), self.points.n, budget=2**16):
+            found = on_measure(first[part], second[part])
             found *= slopes[part, None]
             df_rows += bends[part] @ found
             yield np.arange(part.start, part.stop), found
@@ -136,7 +148,7 @@ class _EllipticalFit:
         diagonal = scatter.diagonal + drift + np.outer(np.diag(by_df), df_effects)
 
         def gains() -> PairBlocks:
-            for first, second, block in scatter.off_diagonal():
+            for first, second, block in scatter.off_diagonal(self._ranked()):
                 if scatter.feedback:
                     block += np.outer(corr[first, second], drift)
                     block += np.outer(by_df[first, second], df_effects)

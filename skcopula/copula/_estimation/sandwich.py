@@ -134,9 +134,8 @@ def two_stage_influence(model: Model, x: Array, sample: Sample, flip: Array, met
             lambda p: model.scores(x, p.reflect(flip))[matched:], sample, range(model.dim)
         )
     if name is not None:
-        pairs = zip(*pair_indices(model.dim), strict=True)
-        effects = [inversion.influence(inversion.MEASURES[method], points, *p) for p in pairs]
-        rows[:matched] = model.blocks[name].pool(np.array(effects))
+        effects = inversion.MeasureEffects(inversion.MEASURES[method], points)
+        rows[:matched] = model.blocks[name].pool(effects(*pair_indices(model.dim)))
 
     features = model.features(points, sample.weights)
 

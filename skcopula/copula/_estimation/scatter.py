@@ -9,6 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..._cython.rank_products import pair_effects
+from ..._numerics.matrices import pair_indices
 from ..._utils.chunks import chunks
 from ..._utils.typing import Array
 from ...families._elliptical.latent_rows import LatentRows
@@ -61,7 +63,27 @@ class ScatterEffects:
         direct = (pulled * self.latent.y + 2 * self._through_margins(pulled[:, None])[0]).sum(0)
         return direct - 2 * shares @ self.damped - shares.sum() * self.all_damped
 
-    def off_diagonal(self) -> PairBlocks:
+    def off_diagonal(self, ranked: tuple[Array, Array] | None) -> PairBlocks:
+        """If all the margins are ranks, `ranked` is their tie groups and d logit / du."""
+        for first, second, block in self._by_ranks(*ranked) if ranked else self._by_any_margins():
+            if self.feedback:
+                damped = self.damped[first] + self.damped[second] + self.all_damped
+                block -= self.corr[first, second, None] * damped
+            yield first, second, block
+
+    def _by_ranks(self, groups: Array, logit_by_u: Array) -> PairBlocks:
+        y = np.ascontiguousarray(self.latent.y)
+        weighted = np.ascontiguousarray(self.weighted)
+        slopes = np.take_along_axis(self.latent.y_by_logit * logit_by_u, groups[0], axis=1)
+        slopes = np.ascontiguousarray(slopes)
+        d, n = y.shape
+        firsts, seconds = map(np.ascontiguousarray, pair_indices(d))
+        for part in chunks(len(firsts), n, budget=max(2**16, 16 * n)):
+            first = firsts[part]
+            second = seconds[part]
+            yield first, second, pair_effects(weighted, y, slopes, groups, first, second)
+
+    def _by_any_margins(self) -> PairBlocks:
         y = self.latent.y
         d, n = y.shape
         groups = list(chunks(d, 1, budget=np.sqrt(2**22 / n)))
@@ -72,11 +94,7 @@ class ScatterEffects:
                 i, j = np.nonzero(np.arange(d)[rows, None] > np.arange(d)[columns])
                 first = rows.start + i
                 second = columns.start + j
-                found = block[i, j] + other[j, i] + self.weighted[first] * y[second]
-                if self.feedback:
-                    damped = self.damped[first] + self.damped[second] + self.all_damped
-                    found -= self.corr[first, second, None] * damped
-                yield first, second, found
+                yield first, second, block[i, j] + other[j, i] + self.weighted[first] * y[second]
 
     def _one_sided(self, rows: slice, columns: slice) -> Array:
         """The effects on these entries through the margins of their rows."""
@@ -131,7 +149,9 @@ class Response:
         if self.is_plain:
             multipliers = np.linalg.solve(corr**2, diagonal)
             for first, second, block in blocks:
-                yield first, second, (block - corr[first] * corr[second] @ multipliers) / self.kept
+                block -= (corr[first] * corr[second]) @ multipliers
+                block /= self.kept
+                yield first, second, block
             return
         whole = np.empty((d, d, n))
         whole[np.arange(d), np.arange(d)] = diagonal
