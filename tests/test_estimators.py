@@ -145,6 +145,11 @@ def test_ties_taken_as_continuous_warn_and_ignore_the_order_of_rows(estimator, t
     assert_allclose(*results, atol=1e-6)
 
 
+def test_a_warning_names_only_the_first_of_many_columns(rng):
+    with pytest.warns(DataWarning, match=r"column 4 \([^)]*\) and 7 more, which"):
+        ParametricCopula(discrete=False).fit(rng.integers(5, size=(100, 12)))
+
+
 def test_ties_are_found_in_a_long_column():
     X = f.Frank(3).rvs(40_960, random_state=0)
     X[1::5, 0] = 0.5

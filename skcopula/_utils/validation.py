@@ -45,6 +45,12 @@ def labels_of(names: Sequence[Any]) -> list[str]:
     return [f"column {name!r}" for name in names]
 
 
+def listed(items: Sequence[str], most: int = 5) -> str:
+    """For a message, which must stay readable on a table of a thousand columns."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
 def column_labels(X: Table, d: int) -> list[str]:
     return labels_of(column_names(X, d))
 

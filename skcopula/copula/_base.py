@@ -18,6 +18,7 @@ from .._utils.tables import read_like, record_labels, write_rows
 from .._utils.threads import serial_blas
 from .._utils.typing import Array, Seed, Table
 from .._utils.validation import (
+    check_array_size,
     check_choice,
     check_count,
     check_unit_interval,
@@ -231,6 +232,7 @@ class CopulaEstimator(
         Parameters
         ----------
         n_samples : int, default=1
+            One call gives at most 250 million values.
         random_state : int, RandomState or Generator, optional
         qmc : bool, default=False
             Draw from a scrambled Sobol' sequence. Under conditions, it acts only where those are
@@ -250,6 +252,7 @@ class CopulaEstimator(
         """
         check_is_fitted(self)
         n = check_count("n_samples", n_samples, 1)
+        check_array_size("n_samples", (n, self.n_features_in_))
         rng = generator(random_state)
         if given is None or len(given) == 0:
             columns = self.margins_._from_points(self._draw(n, rng, qmc))
@@ -353,9 +356,8 @@ class CopulaEstimator(
         return type(self).__name__
 
     def _new_margins(self, discrete: Any = False) -> MarginalTransformer:
-        self.__dict__.pop(
-            "copula_", None
-        )  # a refit that fails must not leave a model half replaced
+        # A refit that fails must not leave a model half replaced.
+        self.__dict__.pop("copula_", None)
         if not isinstance(self.margins, MarginalTransformer):
             return MarginalTransformer(self.margins, discrete=discrete)
         if isinstance(discrete, str) and discrete == "auto":

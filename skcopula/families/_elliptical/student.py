@@ -67,7 +67,7 @@ class StudentT(CompiledFamily, Elliptical):
     -----
     The cdf has a relative error of about 1e-10 in up to three dimensions. In more it is a seeded
     quasi-Monte Carlo integral, whose relative error, at any df and also far in the tails, is about
-    3e-5 in up to ten dimensions and 2e-3 in a hundred.
+    3e-5 in up to ten dimensions and 4e-3 in a hundred.
 
     Examples
     --------
