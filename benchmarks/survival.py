@@ -1,6 +1,6 @@
 """The survival models on one thread: scaling, bias and coverage, and speed beside R.
 
-Arguments name the parts to run: scaling, coverage, calibration, compound_cox, joint_cox.
+Arguments name the parts to run: scaling, coverage, larger, calibration, compound_cox, joint_cox.
 """
 
 import sys
@@ -116,6 +116,14 @@ def coverage(repeats: int = 300) -> None:
                 print(pd.DataFrame(columns, truth.index).round(1), flush=True)
 
 
+def larger(repeats: int = 150) -> None:
+    """Whether the largest bias, that of theta under bathtub hazards, falls with more patients."""
+    samples = (simulate("bathtub", seed, n=2400, clusters=400) for seed in range(repeats))
+    fits = (JointFrailtyCopula().fit(X, y) for X, y in samples)
+    bias = pd.Series([100 * (fit.params_["theta"] / 2 - 1) for fit in fits])
+    print(f"with 2400 patients, the bias of theta is {bias.mean():.1f}% +- {bias.sem():.1f}")
+
+
 def calibration(repeats: int = 500) -> None:
     """The size of the test of eta = 0, and the coverage under dependent censoring."""
     pvalues = []
@@ -178,7 +186,7 @@ def joint_cox() -> None:
 
 
 if __name__ == "__main__":
-    parts = scaling, coverage, calibration, compound_cox, joint_cox
+    parts = scaling, coverage, larger, calibration, compound_cox, joint_cox
     with threadpool_limits(1):
         for part in parts:
             if part.__name__ in (sys.argv[1:] or [part.__name__]):
