@@ -1,7 +1,8 @@
 """The formulas of a copula whose density is bilinear between the nodes of a grid.
 
-The constants are the number m of knots, the knots, and four (m, m) tables: the density and its
-integral in v from 0, and then both with v reflected. The knots are symmetric about 1/2.
+The constants are the number m of knots, the knots, and six (m, m) tables: the density and its
+integral in v from 0; both with v reflected; and the first two integrated in u from 0. The knots
+are symmetric about 1/2.
 """
 
 from .pair cimport pair_kernel
@@ -52,6 +53,30 @@ cdef inline void store(const double* x, double tail, double* out, Py_ssize_t str
     out[stride] = tail if x[stride] > 0.5 else 1 - tail
 
 
+cdef inline double up_to(Py_ssize_t m, const double* table, Place u, double beyond,
+                         Py_ssize_t j) noexcept nogil:
+    """Column j of one of the first two tables, integrated up to u, which is `beyond` its knot."""
+    cdef Place halfway = Place(u.cell, u.share / 2)
+    return table[(4 * m + u.cell) * m + j] + beyond * given(table, m, halfway, j)
+
+
+cdef void cdf_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                    Py_ssize_t size, const double* constants) noexcept nogil:
+    cdef Py_ssize_t m = <Py_ssize_t> constants[0], i
+    cdef const double* knots = constants + 1
+    cdef const double* density = knots + m
+    cdef double beyond, height
+    cdef Place u, v
+    for i in range(size):
+        u = locate(knots, m, x[i])
+        v = locate(knots, m, x[stride + i])
+        beyond = x[i] - knots[u.cell]
+        height = ((1 - v.share / 2) * up_to(m, density, u, beyond, v.cell)
+                  + v.share / 2 * up_to(m, density, u, beyond, v.cell + 1))
+        out[i] = (up_to(m, density + m * m, u, beyond, v.cell)
+                  + (x[stride + i] - knots[v.cell]) * height)
+
+
 cdef void conditional_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
                             Py_ssize_t size, const double* constants) noexcept nogil:
     cdef Py_ssize_t m = <Py_ssize_t> constants[0], i
@@ -95,4 +120,4 @@ cdef void inverse_block(const double* x, double* out, Py_ssize_t stride, Py_ssiz
         store(x + i, knots[cell] + 2 * rest / (left + sqrt(fmax(square, 0))), out + i, stride)
 
 
-KERNEL = pair_kernel(0, NULL, density_block, conditional_block, inverse_block, NULL)
+KERNEL = pair_kernel(0, NULL, density_block, conditional_block, inverse_block, cdf_block)

@@ -30,7 +30,7 @@ cdef struct Formulas:
     BlockFunction density  # -> the log density, then its derivative in each parameter
     BlockFunction conditional  # points -> h = P(V <= v | U = u)
     BlockFunction inverse  # points with h in place of v -> v; NULL for a root search
-    BlockFunction cdf  # points -> C(u, v), with an absolute error; only a fit needs it
+    BlockFunction cdf  # points -> C(u, v), with an absolute error
 
 
 cdef class PairKernel:

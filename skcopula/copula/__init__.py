@@ -8,6 +8,7 @@ from ._parametric import ParametricCopula
 from ._prediction.classifier import CopulaClassifier
 from ._prediction.imputer import CopulaImputer
 from ._prediction.regressor import CopulaRegressor
+from ._prediction.vine_regressor import VineRegressor
 from ._selector import CopulaSelector
 from ._synthesis.synthesizer import CopulaSynthesizer
 from ._vine.estimator import VineCopula
@@ -23,6 +24,7 @@ __all__ = [
     "KernelCopula",
     "ParametricCopula",
     "VineCopula",
+    "VineRegressor",
 ]
 
 publish(globals())

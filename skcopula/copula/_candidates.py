@@ -34,7 +34,20 @@ def _every_family(rotations: tuple[int, ...] | None, dim: int) -> Sequence[Named
     return _read([*names, KernelCopula()], rotations, dim)
 
 
-def is_fragile(row: dict[str, Any]) -> bool:
+def handicap(row: dict[str, Any]) -> float:
+    """What "all" adds to a candidate's information criterion.
+
+    The best of two dozen shapes gains several units by luck alone, so each must clearly beat the
+    plain choices. The kernel's degrees of freedom are cross-validated, and already allow for luck.
+    """
+    if _is_fragile(row):
+        return np.inf
+    if row["family"] in ("independence", "gaussian", KernelCopula.family):
+        return 0.0
+    return 2.0 + 3 * row.get("n_parameters", 0)
+
+
+def _is_fragile(row: dict[str, Any]) -> bool:
     """Whether a fit owes its likelihood to a few rows, and so would fail on new ones.
 
     Clayton's negative theta rules out a corner of the square, just beyond the last row there.

@@ -1,8 +1,9 @@
 """The nonparametric estimator of a pair copula."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from sklearn.base import clone
 
 from .._fitting.summary import aic, bic
 from .._utils.random import generator
@@ -70,6 +71,8 @@ class KernelCopula(TableEstimator):
     [True, False]
     """
 
+    family: ClassVar[str] = "kernel"  # its name in a selector's and a vine's tables
+
     def __init__(
         self,
         bandwidth: str | float = "auto",
@@ -113,6 +116,9 @@ class KernelCopula(TableEstimator):
         self.n_parameters_ = max(self.loglik_ - held_out, 0.0) + 2
         self.copula_ = Interpolated(KNOTS, density)
         return []
+
+    def _as_chosen(self) -> Any:
+        return clone(self).set_params(bandwidth=self.bandwidth_)
 
     def _folds(self, rows: Array) -> Array:
         """The share of each distinct box's rows that each fold holds out."""

@@ -17,7 +17,8 @@ from .._utils.typing import Params, Seed, Table
 from .._utils.validation import check_choice
 from .._utils.weights import check_weights, weights_at
 from ._base import CopulaEstimator
-from ._candidates import Named, is_fragile, read_candidates
+from ._candidates import Named, handicap, read_candidates
+from ._copies import fresh_copy
 from ._estimation.bivariate import Rotation, fit_pairs, is_compiled
 from ._estimation.linearization import Linearization
 from ._parametric import ParametricCopula
@@ -42,8 +43,10 @@ class CopulaSelector(Delegating):
         Each item is a family's name or class, a (family, rotation) pair, or a copula estimator,
         whose own `margins` give way to the selector's. By default: independence, Gaussian, t,
         Clayton, Gumbel, Frank and Joe. "all" takes every built-in family but the four skewed ones,
-        and in two dimensions a `KernelCopula`. It rotates "by_sign" unless told otherwise, and
-        ranks last the fits that hang on a few rows: a negative Clayton, and a spiked Tawn.
+        and in two dimensions a `KernelCopula`. It rotates "by_sign" unless told otherwise. To
+        allow for luck among so many, it adds 2 + 3 k to the AIC or BIC of a family with k
+        parameters, the Gaussian apart. It ranks last the fits that hang on a few rows: a negative
+        Clayton, and a spiked Tawn.
     criterion : {"aic", "bic", "cv", "tail"}, default="aic"
         "cv" is the mean log density of held-out rows, with the margins learned in each fold.
         "tail" is the root mean square gap to the sample's tail dependence at `level`.
@@ -76,9 +79,9 @@ class CopulaSelector(Delegating):
         The winner, fitted on all of X. Its `copula_`, `params_`, `loglik_`, `standard_errors`,
         `conf_int`, `summary`, `aic` and `bic` are the selector's too.
     results_ : DataFrame
-        The candidates, best first: family, rotation, n_parameters, loglik, aic, bic, cv_score or
-        tail_gap where used, params, and a note with any warning or error. Only the winner's
-        warnings are raised.
+        The candidates, best first: family, rotation, n_parameters, loglik, aic, bic, cv_score,
+        tail_gap or handicap where used, params, and a note with any warning or error. Only the
+        winner's warnings are raised.
     margins_ : MarginalTransformer
     n_features_in_ : int
     feature_names_in_ : ndarray of str
@@ -162,9 +165,11 @@ class CopulaSelector(Delegating):
         column, sign = _CRITERIA[self.criterion]
         scores = [sign * trial.row.get(column, np.nan) for trial in trials]
         if self._tries_all:
-            scores = [
-                np.inf if is_fragile(t.row) else s for t, s in zip(trials, scores, strict=True)
-            ]
+            for k, trial in enumerate(trials):
+                added = handicap(trial.row)
+                if self.criterion in ("aic", "bic") or np.isinf(added):
+                    trial.row["handicap"] = added
+                    scores[k] += added
         order = np.argsort(scores, kind="stable").tolist()
         best = trials[order[0]]
         failed = [f"{t.row['family']}: {t.row['note']}" for t in trials if "params" not in t.row]
@@ -220,7 +225,7 @@ class CopulaSelector(Delegating):
         elif self.criterion in ("aic", "bic") and not hasattr(candidate, "aic"):
             raise ValueError(f'{candidate!r} has no {self.criterion}. Use criterion="cv".')
         else:
-            estimator = clone(candidate)
+            estimator = fresh_copy(candidate)
         is_name = isinstance(self.margins, str)
         estimator.margins = self.margins if is_name else clone(self.margins, safe=False)
         if isinstance(estimator, TableEstimator):

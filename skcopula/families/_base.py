@@ -84,6 +84,7 @@ class Copula(Immutable, ABC):
 
     dim: int
     _has_density_on_boundary: ClassVar[bool] = False
+    _is_independent: ClassVar[bool] = False
 
     # A family implements these on `Points` of shape (dim, n), already validated.
 

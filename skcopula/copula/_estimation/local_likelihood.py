@@ -21,10 +21,12 @@ KNOTS = np.concatenate([[0], ndtr(_SCORES[1:-1]), [1]])
 _HATS = Hats(KNOTS)
 _AREAS = np.outer(_HATS.areas, _HATS.areas)
 
-# So many independent rows are added, which keeps a new row's score finite anywhere.
-_INDEPENDENT_ROWS = 2
-_BANDWIDTHS = (2.0 ** np.arange(1, -3.6, -0.5)).tolist()
-_USUAL = 4  # the position of the one that a search starts from
+# Rows that are added as a prior. The independent ones keep a new row's score finite anywhere, and
+# the Gaussian ones fill the thin tails of strong dependence, where few rows fall.
+_INDEPENDENT_ROWS = 3
+_GAUSSIAN_ROWS = 5
+_BANDWIDTHS = [2.0, *(2.0 ** np.arange(0, -3.6, -0.5)).tolist()]
+_USUAL = 2  # the position of the one that a search starts from
 
 
 def _binned(boxes: Boxes) -> BinnedRows:
@@ -65,6 +67,7 @@ class LocalLikelihood:
         self.weights = weights
         self.corr = float(np.clip(corr, -0.95, 0.95))
         self.start = _gaussian_density(self.corr)
+        self.prior = _INDEPENDENT_ROWS + _GAUSSIAN_ROWS * self.start
 
     def _smoothed(self, counts: Array, bandwidth: float) -> Array:
         """The bandwidth is the kernel's deviation in each variable."""
@@ -73,7 +76,7 @@ class LocalLikelihood:
         # The local variance of normal scores is 1 / (1 + bandwidth^2). Taking it for the kernel's
         # own 1 leaves the Gaussian copula unbiased at any bandwidth.
         masses = smooth(counts, along, across, (1 + bandwidth**2) / 2)
-        density = masses * (counts.sum() / masses.sum()) / _AREAS + _INDEPENDENT_ROWS
+        density = masses * (counts.sum() / masses.sum()) / _AREAS + self.prior
         return with_uniform_margins(density, _HATS.areas, 1e-2)
 
     def _iterate(self, weights: Array, density: Array, bandwidth: float, rounds: int) -> Array:
@@ -103,7 +106,7 @@ class LocalLikelihood:
             return bandwidth, score(bandwidth, starts, 6)[0]
         usual = best = _USUAL
         top, usual_fits = score(_BANDWIDTHS[usual], starts, 3)
-        for step in (1, -1):
+        for step in (-1, 1):
             fits = usual_fits
             for k in range(usual + step, len(_BANDWIDTHS) if step > 0 else -1, step):
                 value, fits = score(_BANDWIDTHS[k], fits, 2)

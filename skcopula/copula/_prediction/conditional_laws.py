@@ -18,6 +18,7 @@ NODES = 128
 
 _KNOTS = np.linspace(-3.5, 3.5, 15)  # of a calibration
 _NORMAL_ROWS = 10  # the weight of the model's own law beside the held-out rows
+_MEAN_NODES = np.linspace(-4, 4, 65)
 _GRID = np.linspace(-6, 6, 97)  # of a skewed law, in its standard deviations
 
 
@@ -211,3 +212,28 @@ def _locate(chances: Array, levels: Array) -> tuple[Array, Array]:
     cell = np.minimum((cdf[:, None] < levels[:, None]).sum(axis=2), cdf.shape[1] - 1)
     own = np.maximum(np.take_along_axis(chances, cell, axis=1), 1e-300)
     return cell, 1 + (levels - np.take_along_axis(cdf, cell, axis=1)) / own
+
+
+@dataclass(frozen=True)
+class CdfLaw:
+    """A continuous column, from the (n, m) normal scores of its cdf on a grid of its own scores.
+
+    Between the nodes one is linear in the other, which is exact under a Gaussian copula.
+    """
+
+    margin: Margin
+    grid: Array
+    probits: Array
+
+    def mean(self) -> Array:
+        return values_at(self.margin, self._scores(_MEAN_NODES)) @ softmax(-(_MEAN_NODES**2) / 2)
+
+    def quantiles(self, levels: Array) -> Array:
+        return values_at(self.margin, self._scores(ndtri(levels)))
+
+    def _scores(self, targets: Array) -> Array:
+        probits = np.maximum.accumulate(self.probits, axis=1)
+        cell = (probits[:, None, 1:-1] < targets[:, None]).sum(axis=2)
+        left, right = (np.take_along_axis(probits, cell + side, axis=1) for side in (0, 1))
+        share = np.clip((targets - left) / np.maximum(right - left, 1e-300), 0, 1)
+        return self.grid[cell] + share * np.diff(self.grid)[cell]

@@ -1,27 +1,21 @@
 """Regression through the copula of the features and the target."""
 
-from collections.abc import Callable, Iterator
-from copy import copy
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import RegressorMixin, clone
-from sklearn.utils.validation import check_is_fitted
+from sklearn.base import clone
 
 from ..._numerics.boxes import Boxes, Observations
 from ..._numerics.points import Points
 from ..._utils.chunks import chunks
-from ..._utils.tables import CodedTable, read_like
+from ..._utils.tables import CodedTable
 from ..._utils.threads import serial_blas
 from ..._utils.typing import Array, Table
-from ..._utils.validation import read_target
 from ..._utils.warning_capture import warn_all
-from ..._utils.weights import read_weights
 from ...families import Gaussian
-from ...preprocessing import MarginalTransformer
 from ...preprocessing._discrete import fit_levels
 from ...preprocessing._level_order import order_levels
-from ...preprocessing._ties import HEAVY_TIES, tied_share
 from .._base import CopulaEstimator
 from .._parametric import ParametricCopula
 from .._sample import Sample
@@ -34,22 +28,19 @@ from .conditional_laws import (
     fit_calibration,
 )
 from .latent import GapScores, ScoreBoxes, fit_correlation, gap_scores
+from .quantile_regressor import QuantileRegressor
 from .training import (
-    TablePredictor,
     folds,
     gaussian_for_points,
-    margins_of,
-    read_discrete,
     take_columns,
     varying,
-    with_weight,
 )
 
 _ENOUGH_HELD_OUT = 1000  # rows, which know the coverage of an interval to 1%
 _ROWS_PER_COLUMN = 100  # with more, residuals in the sample are within 1% of those outside it
 
 
-class CopulaRegressor(RegressorMixin, TablePredictor):
+class CopulaRegressor(QuantileRegressor):
     """Predict the mean and quantiles of y from its copula with the features.
 
     Predictions do not change under increasing transforms of a feature. With empirical margins they
@@ -84,6 +75,7 @@ class CopulaRegressor(RegressorMixin, TablePredictor):
 
     See Also
     --------
+    VineRegressor : Follows effects that are not monotone, and selects features.
     CopulaClassifier : For a target that is a class.
 
     Examples
@@ -98,9 +90,6 @@ class CopulaRegressor(RegressorMixin, TablePredictor):
     def __init__(self, copula: Any = None, *, discrete: Any = "auto") -> None:
         self.copula = copula
         self.discrete = discrete
-
-    def _fitted_attribute(self) -> str:
-        return "estimator_"
 
     def _migrate(self, state: dict[str, Any], stored: int) -> dict[str, Any]:
         if "estimator_" in state:
@@ -131,23 +120,12 @@ class CopulaRegressor(RegressorMixin, TablePredictor):
             )
         table, weights = self._read_training(X, y, sample_weight)
         kept = varying(table.columns)
-        if not kept[-1]:
-            raise ValueError("The target y is constant, so there is nothing to predict.")
-        discrete = read_discrete(self.discrete, table.names[:-1])
-        if isinstance(discrete, list):
-            discrete = [*discrete, bool(tied_share(table.columns[-1], weights) > HEAVY_TIES)]
         template = ParametricCopula() if self.copula is None else self.copula
-        margins = margins_of(template, discrete, table.names, kept)
-
-        table = order_levels(table, weights, guides=[len(kept) - 1])
-        self._categories = table.categories[:-1]
-        self.support_ = kept[:-1]
+        sample = self._learn_sample(table, weights, kept, template)
         table = take_columns(table, kept)
-        sample = Sample.learn(table.columns, margins, table.names, weights, table.categories)
-        self._margins = margins
         self._calibration: Array | None = None
         if not self.support_.any():
-            self.estimator_: Any = None
+            self.estimator_ = None
             return self
 
         estimator = gaussian_for_points(sample) if self.copula is None else clone(self.copula)
@@ -160,69 +138,8 @@ class CopulaRegressor(RegressorMixin, TablePredictor):
         self.estimator_ = estimator
         return self
 
-    def _read_training(
-        self, X: Table, y: Any, sample_weight: Any
-    ) -> tuple[CodedTable, Array | None]:
-        """The features and then y, in the rows that have weight."""
-        features = self._read_training_table(X)
-        n = features.columns.shape[1]
-        table = CodedTable(
-            np.vstack([features.columns, read_target(y, self, n)]),
-            [*features.names, "y"],
-            [*features.categories, None],
-            features.unordered,
-        )
-        return with_weight(table, read_weights(sample_weight, n))
-
-    def predict(self, X: Table) -> Array:
-        """The conditional mean.
-
-        Parameters
-        ----------
-        X : array-like of shape (n, d)
-
-        Returns
-        -------
-        ndarray of shape (n,)
-        """
-        return self._summarize(X, lambda law: law.mean())
-
-    def predict_quantile(self, X: Table, quantile: Any = 0.5) -> Array:
-        """Conditional quantiles. Those of a discrete target are values that it took in training.
-
-        Parameters
-        ----------
-        X : array-like of shape (n, d)
-        quantile : float or array-like of shape (m,), default=0.5
-            Strictly between 0 and 1.
-
-        Returns
-        -------
-        ndarray of shape (n,) or (n, m)
-        """
-        levels = np.asarray(quantile, dtype=float)
-        if levels.ndim > 1 or not ((levels > 0) & (levels < 1)).all():
-            raise ValueError(
-                f"quantile must hold numbers strictly between 0 and 1; got {quantile!r}."
-            )
-        found = self._summarize(X, lambda law: law.quantiles(levels.ravel()))
-        return found.reshape(len(found), *levels.shape)
-
-    @serial_blas()
-    def _summarize(self, X: Table, summary: Callable[[Any], Array]) -> Array:
-        check_is_fitted(self)
-        columns = read_like(X, self, self._categories)[self.support_]
-        rows, parts = zip(*((at, summary(law)) for at, law in self._laws(columns)), strict=True)
-        return np.concatenate(parts)[np.argsort(np.concatenate(rows), kind="stable")]
-
-    def _laws(self, columns: Array) -> Iterator[tuple[Array, Any]]:
-        """For groups of rows: their positions, and the laws of y."""
-        n = columns.shape[1]
+    def _laws(self, known: Boxes) -> Iterator[tuple[Array, Any]]:
         margin = self._margins.margins_[-1]
-        if self.estimator_ is None:
-            yield np.arange(n), ScoreLaw(margin, GapScores.normal(np.zeros(n), np.ones(n)))
-            return
-        known = Boxes.of(_of_features(self._margins)._to_boxes(columns))
         is_continuous = self._calibration is None and not self._margins.discrete_.any()
         plain = is_continuous & ~known.is_missing.any(axis=0)
         yield from self._integrated(known.lower, np.flatnonzero(plain))
@@ -249,14 +166,6 @@ class CopulaRegressor(RegressorMixin, TablePredictor):
         return copula._apply(
             copula._logpdf if isinstance(rows, Points) else copula._log_boxes, rows
         )
-
-
-def _of_features(margins: MarginalTransformer) -> MarginalTransformer:
-    """The fitted margins, less that of y."""
-    features = copy(margins)
-    features.margins_ = margins.margins_[:-1]
-    features.categories_ = margins.categories_[:-1]
-    return features
 
 
 def _fit_gaussian(rows: Observations, weights: Array, tol: float) -> Array:

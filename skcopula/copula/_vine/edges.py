@@ -20,7 +20,7 @@ from ..._utils.typing import Array
 from ..._utils.warning_capture import collect_warnings
 from ...families import Independence
 from ...families._boxes.pairs import conditional_box
-from .._base import CopulaEstimator
+from .._copies import is_ours, is_stateless, shallow_copy
 from .._estimation.bivariate import fit_pairs
 from .._parametric import ParametricCopula
 from .._sample import Sample
@@ -51,11 +51,9 @@ def for_uniforms(pair: Any) -> Any:
     return copy.set_params(**{name: value for name, value in settings.items() if name in known})
 
 
-def is_ours(estimator: Any) -> bool:
-    """A user's subclass may have changed the public methods, which must then be called."""
-    return isinstance(estimator, CopulaEstimator) and type(estimator).__module__.startswith(
-        "skcopula."
-    )
+def as_chosen(estimator: Any) -> Any:
+    """An unfitted copy that keeps the choices of this fit, if it can say what they were."""
+    return estimator._as_chosen() if hasattr(estimator, "_as_chosen") else clone(estimator)
 
 
 def as_rows(first: Points, second: Points) -> Array:
@@ -103,22 +101,7 @@ def inverse(estimator: Any, first: Points, second: Points, given: int) -> Points
 def copier(pair: Any) -> Callable[[], Any]:
     """Makes unfitted copies of an estimator, for data that is already uniform."""
     template = for_uniforms(pair)
-    # `clone` would cost more than a compiled fit. Only estimators and generators have state.
-    if is_ours(template) and _is_inert(list(vars(template).values())):
-        return partial(_shallow_copy, template)
-    return partial(clone, template)
-
-
-def _is_inert(value: Any) -> bool:
-    if isinstance(value, list | tuple):
-        return all(map(_is_inert, value))
-    return value is None or isinstance(value, str | int | float | type)
-
-
-def _shallow_copy(estimator: Any) -> Any:
-    copy = object.__new__(type(estimator))
-    vars(copy).update(vars(estimator))
-    return copy
+    return partial(shallow_copy if is_stateless(template) else clone, template)
 
 
 independent = copier(ParametricCopula("independence"))
@@ -239,7 +222,5 @@ def _conditional_boxes(estimator: Any, pair: Boxes, given: int) -> Boxes:
     if getattr(estimator, "_varies", False):
         middles = pair.points()
         return Boxes.of(conditional(estimator, middles[0], middles[1], given))
-    if isinstance(copula, Independence):
-        return pair[1 - given].without(missing)
     oriented = copula._pair(1, 0) if given else copula
     return conditional_box(oriented, pair[given], pair[1 - given].without(missing))

@@ -19,17 +19,18 @@ from ...families import Vine
 from ...families._vine.boxes import BoxVine
 from ...families._vine.copula import is_compiled, on_boxes, structure_of
 from ...families._vine.structure import Edge, Node, Structure
+from .._copies import is_ours
 from .._sample import Sample
 from .._selector import CopulaSelector
 from .._tabular import TableEstimator
 from .._trial import family_label
 from .edges import (
     FittedEdge,
+    as_chosen,
     as_rows,
     conditional,
     copier,
     inverse,
-    is_ours,
     log_density,
 )
 from .level import TreeFitter, edge_label
@@ -256,9 +257,7 @@ class VineCopula(TableEstimator):
             (names[i], names[j], tuple(names[k] for k in given))
             for i, j, given, _ in self._vine.edges
         ]
-        chosen = (
-            e._as_chosen() if hasattr(e, "_as_chosen") else clone(e) for e in self.estimators_
-        )
+        chosen = map(as_chosen, self.estimators_)
         pairs = {edge[:2]: estimator for edge, estimator in zip(edges, chosen, strict=True)}
         return clone(self).set_params(structure=edges, order=None, pair=pairs, truncation=None)
 

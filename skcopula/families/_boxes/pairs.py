@@ -22,6 +22,8 @@ class Bivariate(Protocol):
 
     @property
     def _has_quick_cdf(self) -> bool: ...
+    @property
+    def _is_independent(self) -> bool: ...
     def _corner_cdf(self, points: Points) -> Array: ...
     def _logpdf(self, points: Points) -> Array: ...
     def _rosenblatt(self, points: Points) -> Points: ...
@@ -191,6 +193,8 @@ class PairBoxes:
 @quiet
 def conditional_cdf(copula: Bivariate, given: Boxes, values: Points) -> Points:
     """P(V <= values), given that U lies in these intervals."""
+    if copula._is_independent:
+        return values
     result = values.copy()
     inner = (values.u * values.ubar > 0) & ~given.is_missing
     is_point = given.is_point
@@ -218,6 +222,8 @@ def _given_intervals(copula: Bivariate, given: Boxes, values: Points) -> Points:
 
 def conditional_box(copula: Bivariate, given: Boxes, box: Boxes) -> Boxes:
     """The intervals of V on the scale of its conditional law. A point stays a point."""
+    if copula._is_independent:
+        return box
     wide = ~box.is_point
     ends = Points.join([box.lower, box.upper[wide]])
     found = conditional_cdf(copula, Boxes.join([given, given[wide]]), ends)
@@ -230,6 +236,8 @@ def conditional_box(copula: Bivariate, given: Boxes, box: Boxes) -> Boxes:
 @quiet
 def conditional_quantile(copula: Bivariate, given: Boxes, levels: Points) -> Points:
     """The inverse of `conditional_cdf`."""
+    if copula._is_independent:
+        return levels
     start = Points.stack([given.at(0.5), levels]).off_boundary()
     result = copula._inverse_rosenblatt(start)[1].off_boundary()
     wide = ~given.is_point

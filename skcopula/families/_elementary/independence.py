@@ -31,6 +31,7 @@ class Independence(ParametricFamily):
     """
 
     _has_density_on_boundary = True
+    _is_independent = True
 
     def __init__(self, dim: int = 2) -> None:
         self._set_params(dim)

@@ -120,6 +120,7 @@ class Interpolated(Copula):
         tables = []
         for oriented in (density, density[:, ::-1]):
             tables += [oriented, oriented @ self._hats.totals.T]
+        tables += [self._hats.totals @ table for table in tables[:2]]
         return np.concatenate([[len(self.knots)], self.knots, np.ravel(tables)])
 
     @cached_property
@@ -130,8 +131,7 @@ class Interpolated(Copula):
         return KERNEL.log_density(points.u, points.ubar, self._compiled.constants)
 
     def _cdf(self, points: Points) -> Array:
-        u, v = map(self._hats.up_to, points.u)
-        return np.einsum("ij,ij->i", u @ self.density, v)
+        return KERNEL.cdf(points.u, points.ubar, self._compiled.constants)
 
     def _reflected_cdf(self, points: Points, flip: Array) -> Array:
         return Interpolated(self.knots, np.flip(self.density, tuple(np.flatnonzero(flip))))._cdf(

@@ -4,11 +4,11 @@ An edge conditions on the whole interval of a discrete variable, not on a latent
 The joint law therefore depends on where the margins jump, and `snap` brings that in.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from ..._numerics.boxes import Boxes
 from ..._numerics.logspace import quiet
@@ -18,8 +18,7 @@ from ..._utils.random import uniforms
 from ..._utils.typing import Array
 from .._base import Copula
 from .._boxes import sequential
-from .._boxes.pairs import conditional_box, conditional_quantile
-from .._elementary.independence import Independence
+from .._boxes.pairs import conditional_box, conditional_cdf, conditional_quantile
 from .structure import Node, Structure
 
 # The boxes in which a variable's values would be observed, from its position and those values.
@@ -35,6 +34,7 @@ class _Walk:
     points: Points
     conditional: Boxes
     log_weights: Array
+    nodes: dict[Node, Boxes]
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,6 @@ class BoxVine:
             edge = self.structure.edges[k]
             side = int(edge.first == j)  # where the partner is
             partner = nodes[edge.inputs[side]]
-            if isinstance(self.pairs[k][0], Independence):
-                nodes.update({edge.output(side): box, edge.output(1 - side): partner})
-                continue
             if edge.output(1 - side) in self.structure.needed:
                 nodes[edge.output(1 - side)] = conditional_box(
                     self.pairs[k][1 - side], box, partner
@@ -69,9 +66,8 @@ class BoxVine:
         for k in chain[::-1]:
             edge = self.structure.edges[k]
             side = int(edge.first == j)
-            if not isinstance(self.pairs[k][0], Independence):
-                partner = nodes[edge.inputs[side]][rows]
-                levels = conditional_quantile(self.pairs[k][side], partner, levels)
+            partner = nodes[edge.inputs[side]][rows]
+            levels = conditional_quantile(self.pairs[k][side], partner, levels)
         return levels
 
     def _log_edges(self, chain: list[int], nodes: dict[Node, Boxes]) -> Array | float:
@@ -85,7 +81,7 @@ class BoxVine:
     def _walk(self, boxes: Boxes, drawn: Array, shares: Points, first: Sequence[int] = ()) -> _Walk:
         """Take the variables in turn. Those marked `drawn` get a value within their interval."""
         nodes: dict[Node, Boxes] = {}
-        walk = _Walk(boxes.at(0.5), boxes.copy(), np.zeros(boxes.n))
+        walk = _Walk(boxes.at(0.5), boxes.copy(), np.zeros(boxes.n), nodes)
         for j, chain in self.structure.chains(first) if first else self.structure.default_chains:
             box = boxes[j]
             if not box.is_missing.all():
@@ -113,26 +109,58 @@ class BoxVine:
         walk = self._walk(boxes[:, copies], drawn[:, copies], shares, first)
         return walk.points, walk.log_weights.reshape(-1, paths)
 
-    def log_likelihoods(self, boxes: Boxes) -> Array:
-        """Exact for complete rows. Missing values are integrated out, on fixed nodes."""
-        distinct, inverse = boxes.distinct()
-        boxes = boxes[:, distinct]
-        missing = boxes.is_missing
-        result = np.empty(boxes.n)
+    def _over_gaps(
+        self, boxes: Boxes, missing: Array, first: Sequence[int] = (), cost: int = 1
+    ) -> Iterator[tuple[Array, _Walk, Array]]:
+        """Groups of rows, their walks through fixed nodes for the gaps, and the paths' weights."""
         counts = missing.sum(axis=0)
         for count in np.unique(counts):
             group = np.flatnonzero(counts == count)
             rule, weights = sequential.nodes(count, _GAP_PATHS)
-            for part in self._parts(len(group), len(weights)):
+            for part in self._parts(len(group), cost * len(weights)):
                 rows = group[part]
                 gaps = missing[:, rows]
                 # The k-th gap of a row takes the k-th coordinate of the nodes.
                 place = np.maximum(gaps.cumsum(axis=0) - 1, 0)
                 each = rule[place] if count else Points.of(np.zeros(place.shape))
                 shares = Points(each.u.reshape(len(gaps), -1), each.ubar.reshape(len(gaps), -1))
-                logs = self._paths(boxes[:, rows], gaps, shares)[1]
-                result[rows] = logsumexp(logs + np.log(weights), axis=1)
+                copies = np.repeat(rows, len(weights))
+                walk = self._walk(boxes[:, copies], missing[:, copies], shares, first)
+                yield rows, walk, walk.log_weights.reshape(len(rows), -1) + np.log(weights)
+
+    def log_likelihoods(self, boxes: Boxes) -> Array:
+        """Exact for complete rows. Missing values are integrated out, on fixed nodes."""
+        distinct, inverse = boxes.distinct()
+        boxes = boxes[:, distinct]
+        result = np.empty(boxes.n)
+        for rows, _, log_weights in self._over_gaps(boxes, boxes.is_missing):
+            result[rows] = logsumexp(log_weights, axis=1)
         return result[inverse]
+
+    def cdfs_of_last(self, known: Boxes, grid: Points) -> Iterator[tuple[Array, Points]]:
+        """Groups of rows, and the (rows, grid) cdf of the last variable given all the others.
+
+        That variable must be a leaf of every tree.
+        """
+        last = known.dim
+        first = list(range(last))
+        chain = self.structure.chains(first)[-1][1]
+        boxes = Boxes.stack([known, Boxes.whole(known.n)])
+        missing = boxes.is_missing
+        missing[last] = False
+        cost = 1 + 4 * grid.n // len(self.pairs)
+        for rows, walk, log_weights in self._over_gaps(boxes, missing, first, cost):
+            copies = np.repeat(np.arange(log_weights.size), grid.n)
+            cdf = grid[np.tile(np.arange(grid.n), log_weights.size)]
+            for k in chain:
+                edge = self.structure.edges[k]
+                side = int(edge.first == last)
+                partner = walk.nodes[edge.inputs[side]][copies]
+                cdf = conditional_cdf(self.pairs[k][side], partner, cdf)
+            # Features that are impossible together have no weights, and all their paths count.
+            shares = softmax(np.maximum(log_weights, -1e300), axis=1)[:, :, None]
+            sides = (side.reshape(*log_weights.shape, -1) for side in (cdf.u, cdf.ubar))
+            yield rows, Points(*((shares * side).sum(axis=1) for side in sides))
 
     def draw_within(self, boxes: Boxes, rng: np.random.Generator) -> Points:
         """Exact if the trees can start from the known variables; else by resampling paths."""

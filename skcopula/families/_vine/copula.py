@@ -13,7 +13,6 @@ from ..._utils.random import uniforms
 from ..._utils.typing import Array
 from ..._utils.validation import check_count
 from .._base import Copula
-from .._elementary.independence import Independence
 from .._empirical.from_ranks import Empirical
 from .boxes import BoxVine, Snap
 from .compiled import CompiledVine
@@ -97,7 +96,7 @@ class Vine(Copula):
     def _engine(self) -> CompiledVine | None:
         """The compiled recursions, unless a pair is written in Python."""
         copulas = [edge[3] for edge in self.edges]
-        if not all(copula._compiled or type(copula) is Independence for copula in copulas):
+        if not all(copula._compiled or copula._is_independent for copula in copulas):
             return None
         return CompiledVine(self._structure, [copula._compiled for copula in copulas])
 
