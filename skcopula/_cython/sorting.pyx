@@ -1,4 +1,4 @@
-"""Ranks by radix sort."""
+"""Ranks: within a sample by radix sort, and of new values by bisection."""
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .vecmath cimport BLOCK, bits, prefetch
 cdef enum:
     DIGIT = 11
     BINS = 2048
+    LANES = 16  # bisections that advance together, so that their cache misses overlap
     SHORT = 48  # runs up to this length go to insertion sort
 
 cdef enum Ties:
@@ -197,3 +198,59 @@ def tie_groups(const double[:, ::1] x):
             group_one(&x[j, 0], &out[0, j, 0], &out[1, j, 0], &out[2, j, 0],
                       &words[threadid(), 0], n)
     return tuple(result)
+
+
+cdef double rank_at(const double* values, Py_ssize_t n, Py_ssize_t below, double x) noexcept nogil:
+    """A tied value gets its average rank, and a new one lies between its neighbours' ranks."""
+    cdef Py_ssize_t last = below, step = 1
+    if below == n or (below == 0 and values[0] != x):
+        return below + 0.5
+    if values[below] != x:
+        return below + 0.5 + ((x - values[below - 1]) / (values[below] - values[below - 1]) - 0.5)
+    # Gallop to the last tie, then close in on it.
+    while last + step < n and values[last + step] == x:
+        last += step
+        step *= 2
+    while step > 1:
+        step //= 2
+        if last + step < n and values[last + step] == x:
+            last += step
+    return (below + last + 2) / 2.0
+
+
+cdef void rank_among(
+    const double* values, Py_ssize_t n, const double* x, Py_ssize_t m, double* out
+) noexcept nogil:
+    cdef Py_ssize_t below[LANES]
+    cdef Py_ssize_t first = 0, count, left, half, k
+    while first < m:
+        count = min(LANES, m - first)
+        for k in range(count):
+            below[k] = 0
+        left = n
+        while left > 1:
+            half = left // 2
+            for k in range(count):
+                below[k] += half * (not x[first + k] <= values[below[k] + half - 1])
+            left -= half
+        for k in range(count):
+            below[k] += not x[first + k] <= values[below[k]]
+            out[first + k] = rank_at(values, n, below[k], x[first + k]) / (n + 1)
+        first += count
+
+
+def empirical_cdfs(list samples, const double[:, ::1] x):
+    """The rank over n + 1 of each row of x among its sample, which is sorted and not empty."""
+    result = np.empty((x.shape[0], x.shape[1]))
+    cdef double[:, ::1] out = result
+    cdef const double[::1] values
+    cdef Py_ssize_t j
+    if x.shape[1] == 0:
+        return result
+    for j in range(x.shape[0]):
+        values = samples[j]
+        if values.shape[0] == 0:
+            raise ValueError("An empirical margin needs at least one value.")
+        with nogil:
+            rank_among(&values[0], values.shape[0], &x[j, 0], x.shape[1], &out[j, 0])
+    return result

@@ -406,9 +406,14 @@ class CopulaEstimator(
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "copula_")
 
+    def _check_fitted(self) -> None:
+        """scikit-learn's check builds the tags, which takes longer than to score a row."""
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+
     def _read(self, X: Table) -> Array:
         """The coded (d, n) columns of new rows."""
-        check_is_fitted(self)
+        self._check_fitted()
         columns = read_like(X, self, self.margins_.categories_)
         if np.isnan(columns).any() and not self._takes_gaps:
             read_columns(columns.T, names=fitted_names(self))  # which says where the gap is
@@ -419,7 +424,7 @@ class CopulaEstimator(
         return self.margins_._to_points(columns)
 
     def _observe(self, X: Table) -> Observations:
-        check_is_fitted(self)
+        self._check_fitted()
         return self._to_points(X) if self._varies else self.margins_._to_boxes(self._read(X))
 
     def _restore(self, columns: Array) -> Sample:

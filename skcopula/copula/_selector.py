@@ -310,8 +310,7 @@ class CopulaSelector(Delegating):
 
     @property
     def _best(self) -> Any:
-        if not self.__sklearn_is_fitted__():  # which is far quicker than the check that raises
-            check_is_fitted(self)
+        self._check_fitted()
         return self.best_estimator_
 
 

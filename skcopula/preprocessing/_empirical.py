@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._cython.sorting import empirical_cdfs
 from .._numerics.boxes import End
 from .._numerics.points import Points
 from .._utils.typing import Array
 from .._utils.weights import total_weight
-from ..dependence._ranks import rank, tie_groups, weighted_ranks
+from ..dependence._ranks import rank, weighted_ranks
 from ._margin import Margin
 
 
@@ -72,21 +73,7 @@ class EmpiricalMargin(Margin):
     def _cdf(self, x: Array) -> Points:
         if self.weights is not None:
             return Points.of(self._weighted_cdf(x))
-        values = self.values
-        n = len(values)
-        order = tie_groups(x[None])[0][0]  # searches are far quicker in ascending order
-        x = x[order]
-        below = np.searchsorted(values, x)
-        upto = np.searchsorted(values, x, side="right")
-        # A tied value gets its average rank, and a new one lies between its neighbours' ranks.
-        position = (below + 1 + upto) / 2
-        between = np.flatnonzero((below == upto) & (below > 0) & (below < n))
-        left = values[below[between] - 1]
-        right = values[below[between]]
-        position[between] += (x[between] - left) / (right - left) - 0.5
-        u = np.empty_like(x)
-        u[order] = position / (n + 1)
-        return Points.of(u)
+        return Points.of(empirical_cdfs([self.values], np.ascontiguousarray([x], float))[0])
 
     def _ppf(self, points: Points) -> Array:
         if self.weights is not None:

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .._cython.sorting import empirical_cdfs
 from .._numerics.boxes import Boxes, Observations
 from .._numerics.points import Points, inside
 from .._utils.tables import UNSEEN, Categories, read_like, read_table, write_rows
@@ -347,8 +348,12 @@ class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoresMargins)
             return boxes
         if all(isinstance(margin, UniformMargin) for margin in self.margins_):
             return Points.of(columns)
-        if training and all(isinstance(margin, EmpiricalMargin) for margin in self.margins_):
-            return Points.of(rank(columns, divisor=columns.shape[1] + 1))
+        if all(type(margin) is EmpiricalMargin for margin in self.margins_):
+            if training:
+                return Points.of(rank(columns, divisor=columns.shape[1] + 1))
+            samples = [margin.values for margin in self.margins_ if margin.weights is None]
+            if len(samples) == len(columns):
+                return Points.of(empirical_cdfs(samples, np.ascontiguousarray(columns, float)))
         variables = [margin._cdf(x) for margin, x in zip(self.margins_, columns, strict=True)]
         return Points.stack(variables).off_boundary()
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.utils.validation import check_is_fitted
 
 from ..._fitting.summary import aic, bic
 from ..._numerics.boxes import Boxes
@@ -263,7 +262,7 @@ class VineCopula(TableEstimator):
 
     @property
     def _vine(self) -> Vine:
-        check_is_fitted(self)
+        self._check_fitted()
         assert isinstance(self.copula_, Vine)
         return self.copula_
 
@@ -407,7 +406,7 @@ class VineCopula(TableEstimator):
 
     @property
     def waic_(self) -> float:
-        check_is_fitted(self)
+        self._check_fitted()
         return float(sum(estimator.waic_ for estimator in self.estimators_))
 
     def standard_errors(self) -> Params:
