@@ -51,37 +51,35 @@ def shared(name: str) -> pd.DataFrame:
 
 
 def developed() -> None:
-    """These were among the tables on which the handicaps and the kernel's prior were chosen."""
-    held_out_fit(
-        {
-            "quakes": table("datasets", "quakes", "lat long depth mag stations"),
-            "uranium": shared("uranium"),
-            "DAX": shared("dax_residuals"),
-            "athletes": table("DAAG", "ais", "rcc wcc hc hg ferr bmi ssf"),
-            "air": table("datasets", "airquality", "Ozone Solar.R Wind Temp"),
-        }
-    )
+    """These were among the tables on which the handicaps and the kernel's constants were chosen."""
+    tables = {
+        "quakes": table("datasets", "quakes", "lat long depth mag stations"),
+        "uranium": shared("uranium"),
+        "DAX": shared("dax_residuals"),
+        "athletes": table("DAAG", "ais", "rcc wcc hc hg ferr bmi ssf"),
+        "air": table("datasets", "airquality", "Ozone Solar.R Wind Temp"),
+        "baseball": table("ISLR", "Hitters", "AtBat Hits Runs RBI Walks Salary"),
+    }
+    held_out_fit(tables)
 
 
 def kept_aside() -> None:
     """These were run only afterwards."""
-    rates = data("Ecdat", "Garch")[["dm", "bp", "cd", "dy", "sf"]]
-    held_out_fit(
-        {
-            "colleges": table(
-                "ISLR", "College", "Apps Accept Outstate Room.Board Expend Grad.Rate"
-            ),
-            "cars": table("ISLR", "Auto", "mpg displacement horsepower weight acceleration"),
-            "schools": table("AER", "CASchools", "lunch calworks expenditure income english read"),
-            "guns": table("AER", "Guns", "violent murder robbery prisoners income density"),
-            "baseball": table("ISLR", "Hitters", "AtBat Hits Runs RBI Walks Salary"),
-            "diabetes": table("MASS", "Pima.te", "glu bp skin bmi ped age"),
-            "crime": table("Ecdat", "Crime", "crmrte prbarr prbconv polpc density taxpc"),
-            "cigarettes": table("Ecdat", "Cigar", "price pop ndi sales pimin"),
-            "occupations": table("carData", "Prestige", "education income women prestige"),
-            "currencies": np.log(rates).diff().dropna(),
-        }
-    )
+    tables = {
+        "concrete": table(
+            "modeldata", "concrete", "cement water fine_aggregate compressive_strength"
+        ),
+        "houses": table("mosaicData", "SaratogaHouses", "price lotSize age landValue livingArea"),
+        "counties": table("ggplot2", "midwest", "popdensity percwhite perchsd percollege percprof"),
+        "economy": table("ggplot2", "economics", "pce psavert uempmed unemploy"),
+        "farms": table("plm", "RiceFarms", "size seed urea totlabor goutput"),
+        "states": table("Ecdat", "Produc", "hwy water util gsp emp unemp"),
+        "families": table("AER", "PSID1976", "age hhours hwage fincome experience"),
+        "liver": table("survival", "pbc", "bili chol albumin copper alk.phos ast"),
+        "stocks": table("Ecdat", "CRSPday", "ge ibm mobil crsp"),
+        "industries": table("Ecdat", "Capm", "rfood rdur rcon rmrf"),
+    }
+    held_out_fit(tables)
 
 
 def cpu_seconds(function: Callable[[], Any]) -> tuple[float, Any]:

@@ -68,7 +68,7 @@ class Sample:
         return cls(columns, observations.points(), margins, names, None, observations, weights)
 
     @classmethod
-    def on_cube(cls, observations: Observations, weights: Array | None = None) -> Self:
+    def on_cube(cls, observations: Observations, names: list[Any], weights: Array | None) -> Self:
         """Rows that are uniform already, such as those of a vine's edge."""
         d = observations.dim
         margins = MarginalTransformer("uniform", discrete=False)
@@ -76,7 +76,7 @@ class Sample:
         margins.margins_ = [UniformMargin()] * d
         margins.categories_ = [None] * d
         points = observations if isinstance(observations, Points) else observations.points()
-        return cls.of(inside(points.u), observations, margins, list(range(d)), weights)
+        return cls.of(inside(points.u), observations, margins, names, weights)
 
     @property
     def observations(self) -> Observations:

@@ -117,3 +117,12 @@ def test_a_banded_product_interpolates_polynomials(rng, rows):
     table = np.polynomial.polynomial.polyval(np.arange(30) / 29, polynomials)
     expected = np.polynomial.polynomial.polyval(positions / 29, polynomials)
     assert_allclose(lattice.banded_product(table, matrix.T.copy()), expected, atol=1e-13)
+
+
+@pytest.mark.parametrize("n", [1, 2, 17, 1000])
+def test_ranks_of_new_values(rng, n):
+    values = np.sort(rng.integers(0, 40, n)).astype(float)
+    x = np.concatenate([values, rng.uniform(values[0], values[-1], 50), [-1, 99]])
+    between = np.interp(x[n:-2], values, np.arange(1, n + 1))
+    expected = np.concatenate([stats.rankdata(values), between, [0.5, n + 0.5]])
+    assert_allclose(sorting.empirical_cdfs([values], x[None])[0], expected / (n + 1))

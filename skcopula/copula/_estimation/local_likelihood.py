@@ -27,6 +27,9 @@ _INDEPENDENT_ROWS = 3
 _GAUSSIAN_ROWS = 5
 _BANDWIDTHS = [2.0, *(2.0 ** np.arange(0, -3.6, -0.5)).tolist()]
 _USUAL = 2  # the position of the one that a search starts from
+# What a narrower kernel must add to the cross-validated log-likelihood. Among ranks, a held-out row
+# leaves a hole in each margin, and making those uniform moves mass to it: narrow kernels gain most.
+_NARROWING_GAIN = 2.0
 
 
 def _binned(boxes: Boxes) -> BinnedRows:
@@ -110,7 +113,7 @@ class LocalLikelihood:
             fits = usual_fits
             for k in range(usual + step, len(_BANDWIDTHS) if step > 0 else -1, step):
                 value, fits = score(_BANDWIDTHS[k], fits, 2)
-                if value <= top:
+                if value <= top + (_NARROWING_GAIN if step > 0 else 0):
                     break
                 best = k
                 top = value

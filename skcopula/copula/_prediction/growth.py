@@ -16,7 +16,6 @@ from ..._utils.typing import Array
 from ...families._vine.structure import Edge
 from .._sample import Sample
 from .._vine.edges import EdgeTask, FittedEdge, fit_edges
-from .._vine.level import edge_label
 
 _SHORTLIST = 3  # the features that are fitted at a time, in the order of a rough measure
 _ROUNDS = 2  # of shortlists that fail before the path ends
@@ -79,8 +78,7 @@ class Growth:
             tasks = []
             for edge, value in zip(edges, values, strict=True):
                 inputs = [self.ahead[place], value]
-                label = edge_label(edge, sample.names)
-                tasks.append(EdgeTask.of(new_pair(), inputs, sample.weights, label, False))
+                tasks.append(EdgeTask.of(new_pair(), edge, inputs, sample, is_last=False))
             fits = fit_edges(tasks, None, lambda _: None)
             values = [fit.outputs[0] for fit in fits]
             for chain, edge, fit in zip(chains, edges, fits, strict=True):

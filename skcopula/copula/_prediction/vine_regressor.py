@@ -148,9 +148,12 @@ class VineRegressor(SelectorMixin, QuantileRegressor):
         sample = self._learn_sample(table, weights, kept, VineCopula())
         vine = None
         if growth.edges:
-            # Its edges name the columns by position, since a feature may be called y too.
-            vine = _as_estimator(growth)
-            notes = vine._fit_sample(replace(sample, names=list(range(len(path)))))
+            # Its edges name the columns, and a feature may be called y too.
+            names = list(sample.names)
+            while names[-1] in names[:-1]:
+                names[-1] += "_"
+            vine = _as_estimator(growth, names)
+            notes = vine._fit_sample(replace(sample, names=names))
             # A parameter on its bound has no standard error, but predicts as well as any other.
             warn_all([w for w in notes if not isinstance(w, BoundaryWarning)], stacklevel=3)
         self.estimator_ = vine
@@ -183,13 +186,13 @@ class VineRegressor(SelectorMixin, QuantileRegressor):
             yield rows, CellLaw(margin, edges, np.maximum(np.diff(cdf.u, axis=1), 0))
 
 
-def _as_estimator(growth: Growth) -> VineCopula:
-    """An unfitted vine with the choices of the search, for the path's columns in their order."""
-    position = {j: k for k, j in enumerate(sorted(growth.path))}
+def _as_estimator(growth: Growth, names: list[Any]) -> VineCopula:
+    """An unfitted vine with the choices of the search. `names` are the path's, in X's order."""
+    name_of = dict(zip(sorted(growth.path), names, strict=True))
     edges = []
     pairs = {}
     for (first, second, given), fit in growth.edges:
-        ends = position[first], position[second]
-        edges.append((*ends, tuple(position[j] for j in given)))
+        ends = name_of[first], name_of[second]
+        edges.append((*ends, tuple(name_of[j] for j in given)))
         pairs[ends] = as_chosen(fit.estimator)
     return VineCopula(pairs, edges)

@@ -17,7 +17,6 @@ from ..._utils.warning_capture import warn_all
 from ..._utils.weights import check_weights, weights_at
 from ...exceptions import BoundaryWarning
 from ...preprocessing import MarginalTransformer
-from .._kernel import KernelCopula
 from .._selector import CopulaSelector
 from .._tabular import TableEstimator
 from .._vine.estimator import VineCopula
@@ -37,14 +36,14 @@ class CopulaSynthesizer(StoredEstimator):
     stay so, and a column that only renames another's levels or is a monotone function of it follows
     that one.
 
-    **This gives no guarantee of privacy.** The model stores the real values of each column, draws
-    can repeat them, and a drawn row can match a real one.
+    **This gives no guarantee of privacy.** The fitted model stores the training rows, draws can
+    repeat their values, and a drawn row can match a real one.
 
     Parameters
     ----------
     copula : ParametricCopula, CopulaSelector, VineCopula or CopulaDensity, optional
-        By default a `VineCopula` that chooses between a few families and a `KernelCopula` for each
-        pair, cut off at about 200 edges. `ParametricCopula()` is far quicker, and less faithful.
+        By default a `VineCopula` of `CopulaSelector("all")`, cut off at about 200 edges.
+        `ParametricCopula()` is far quicker, and less faithful.
 
     Attributes
     ----------
@@ -153,7 +152,10 @@ class CopulaSynthesizer(StoredEstimator):
         d = frame.shape[1]
         if d == 1:
             return MarginalTransformer().fit(frame, sample_weight=weights)
-        model = _default_vine(d) if self.copula is None else clone(self.copula)
+        if self.copula is None:
+            model = VineCopula(CopulaSelector("all"), truncation=max(2, _MOST_EDGES // d))
+        else:
+            model = clone(self.copula)
         notes = model._fit_sample(model._learn_margins(frame, weights))
         # A parameter on its bound has no standard error, but draws as well as any other.
         warn_all([note for note in notes if not isinstance(note, BoundaryWarning)], stacklevel=3)
@@ -240,10 +242,3 @@ class CopulaSynthesizer(StoredEstimator):
     def _formatted(self, j: int, x: Array) -> Array:
         digits = self._decimals[j]
         return np.clip(x if digits is None else x.round(digits), *self._ranges[:, j])
-
-
-def _default_vine(d: int) -> VineCopula:
-    """The kernel follows what these families cannot, so costlier ones would add little."""
-    families = ["independence", "gaussian", "clayton", "gumbel", KernelCopula()]
-    pair = CopulaSelector(families, rotations="by_sign")
-    return VineCopula(pair, truncation=max(2, _MOST_EDGES // d))

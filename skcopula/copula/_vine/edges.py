@@ -20,6 +20,7 @@ from ..._utils.typing import Array
 from ..._utils.warning_capture import collect_warnings
 from ...families import Independence
 from ...families._boxes.pairs import conditional_box
+from ...families._vine.structure import Edge
 from .._copies import is_ours, is_stateless, shallow_copy
 from .._estimation.bivariate import fit_pairs
 from .._parametric import ParametricCopula
@@ -37,6 +38,12 @@ class FittedEdge(NamedTuple):
     loglik: float
     notes: list[Warning]
     outputs: list[Observations]
+
+
+def edge_label(edge: Edge, names: list[Any]) -> str:
+    pair = f"{names[edge.first]},{names[edge.second]}"
+    given = ",".join(str(names[j]) for j in edge.given)
+    return f"{pair}|{given}" if given else pair
 
 
 def for_uniforms(pair: Any) -> Any:
@@ -118,17 +125,17 @@ class EdgeTask(NamedTuple):
 
     @classmethod
     def of(
-        cls, estimator: Any, inputs: list[Any], weights: Array | None, label: str, is_last: bool
+        cls, estimator: Any, edge: Edge, inputs: list[Any], table: Sample, is_last: bool
     ) -> "EdgeTask":
-        """The two inputs are both points or both boxes."""
+        """The two inputs are both points or both boxes. `table` gives the names and the weights."""
         pair = type(inputs[0]).stack(inputs)
         in_boxes = isinstance(pair, Boxes)
         if in_boxes and pair.is_point.all():
             pair = pair.at(0.5)
-        sample = Sample.on_cube(pair, weights)
+        sample = Sample.on_cube(pair, [table.names[j] for j in edge[:2]], table.weights)
         if _is_uninformed(sample):
             estimator = independent()
-        return cls(estimator, sample, in_boxes, label, is_last)
+        return cls(estimator, sample, in_boxes, edge_label(edge, table.names), is_last)
 
 
 def fit_edges(

@@ -29,10 +29,11 @@ from .edges import (
     as_rows,
     conditional,
     copier,
+    edge_label,
     inverse,
     log_density,
 )
-from .level import TreeFitter, edge_label
+from .level import TreeFitter
 from .trees import heavy_path, next_tree, ordered, read_structure, strengths
 
 if TYPE_CHECKING:

@@ -14,12 +14,6 @@ from .edges import EdgeTask, FittedEdge, fit_edges, independent
 from .trees import joinable
 
 
-def edge_label(edge: Edge, names: list[Any]) -> str:
-    pair = f"{names[edge.first]},{names[edge.second]}"
-    given = ",".join(str(names[j]) for j in edge.given)
-    return f"{pair}|{given}" if given else pair
-
-
 @dataclass(frozen=True)
 class TreeFitter:
     """`values` holds the outputs of the tree before."""
@@ -44,8 +38,7 @@ class TreeFitter:
 
     def _task(self, edge: Edge, estimator: Any) -> EdgeTask:
         inputs = [self.values[node] for node in edge.inputs]
-        label = edge_label(edge, self.sample.names)
-        return EdgeTask.of(estimator, inputs, self.sample.weights, label, self.is_last)
+        return EdgeTask.of(estimator, edge, inputs, self.sample, self.is_last)
 
     def thin(self, tree: list[Edge], fits: list[FittedEdge]) -> tuple[list[FittedEdge], bool]:
         """With independence on the edges that may be noise, and whether that is all of them."""
