@@ -65,21 +65,29 @@ cdef vectorized pair_block(const double* x, double* out, Py_ssize_t stride, Py_s
                            Py_ssize_t size, const double* parameters) noexcept nogil:
     # `block` in two dimensions, where P(w) = theta - 1 + w and only the gap needs a power.
     cdef double theta = parameters[0], alpha = 1 / theta
-    cdef double top, gap, term, log_total, mean, log_w, dlog_w, w, polynomial
+    cdef double term[BLOCK]
+    cdef double log_total[BLOCK]
+    cdef double w[BLOCK]
+    cdef double top, gap, mean, log_w, dlog_w, polynomial
     cdef Py_ssize_t i
+    # Each function needs the last one's result. In a loop of its own, many rows are under way.
+    for i in range(size):
+        term[i] = exp(-theta * fabs(x[i] - x[stride + i]))
+    for i in range(size):
+        log_total[i] = log(1 + term[i])
+    for i in range(size):
+        w[i] = exp(fmax(x[i], x[stride + i]) + alpha * log_total[i])
+    for i in range(size):
+        out[i] = log((theta - 1) + w[i])
     for i in range(size):
         top = fmax(x[i], x[stride + i])
         gap = -fabs(x[i] - x[stride + i])
-        term = exp(theta * gap)
-        log_total = log(1 + term)
-        mean = term * gap / (1 + term)
-        log_w = top + alpha * log_total
-        dlog_w = alpha * (mean - alpha * log_total)
-        w = exp(log_w)
-        polynomial = (theta - 1) + w
-        out[i] = (x[2 * stride + i] - w + log_w + (theta - 1) * gap - 2 * (top + log_total)
-                  + log(polynomial))
-        out[stride + i] = (1 - w) * dlog_w + gap - 2 * mean + (1 + w * dlog_w) / polynomial
+        mean = term[i] * gap / (1 + term[i])
+        log_w = top + alpha * log_total[i]
+        dlog_w = alpha * (mean - alpha * log_total[i])
+        polynomial = (theta - 1) + w[i]
+        out[i] += x[2 * stride + i] - w[i] + log_w + (theta - 1) * gap - 2 * (top + log_total[i])
+        out[stride + i] = (1 - w[i]) * dlog_w + gap - 2 * mean + (1 + w[i] * dlog_w) / polynomial
 
 
 # With x = -log u, y = -log v and w = (x^theta + y^theta)^(1/theta), the rise is log(w / x), and

@@ -27,7 +27,10 @@ def serial_blas() -> Iterator[None]:
         yield
         return
     try:
-        with _blas().limit(limits=1):
+        if all(library.num_threads == 1 for library in _blas().lib_controllers):
             yield
+        else:
+            with _blas().limit(limits=1):
+                yield
     finally:
         _limiting.release()

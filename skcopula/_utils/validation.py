@@ -200,7 +200,7 @@ def check_varying(columns: Array, labels: list[str]) -> None:
 
 
 def check_unit_interval(columns: Array, labels: list[str], closed: bool, remedy: str) -> None:
-    if columns.size == 0:
+    if columns.size == 0 or (columns.min() > 0 and columns.max() < 1):
         return
     low = np.fmin.reduce(columns, axis=1)
     high = np.fmax.reduce(columns, axis=1)

@@ -75,14 +75,17 @@ def _duplicates(sample: Sample) -> str | None:
 
 def _price_levels(sample: Sample) -> str | None:
     head = sample.points.u[:, :2000]
-    steps = np.diff(head, axis=1)
+    steps = head[:, 1:] - head[:, :-1]
+    # The mean squared step is 2 (1 - autocorrelation) times the variance, which is below 1 / 4.
+    squares = np.einsum("ji,ji->j", steps, steps) / steps.shape[1]
+    if head.shape[1] < 100 or squares.min() >= 0.1 / 4:
+        return None
     is_sorted = ~(steps < 0).any(axis=1) | ~(steps > 0).any(axis=1)
     # Categories mark a table of records, which is often grouped. It is no set of price series.
     has_levels = any(levels is not None for levels in sample.margins.categories_)
-    if head.shape[1] < 100 or is_sorted.any() or has_levels:
+    if is_sorted.any() or has_levels:
         return None
-    # The mean squared step is 2 (1 - autocorrelation) times the variance.
-    persistent = (steps**2).mean(axis=1) < 0.1 * head.var(axis=1)
+    persistent = squares < 0.1 * head.var(axis=1)
     labels = [sample.labels[j] for j in np.flatnonzero(persistent & ~sample.margins.discrete_)]
     if not labels:
         return None

@@ -111,9 +111,15 @@ class Sample:
         if self.boxes is not None:
             return float(np.clip(self.paired.rough_corr[0, 1], -0.99, 0.99))
         u = self.points.u
-        weights = np.ones(self.points.n) if self.weights is None else self.weights
-        centred = u - (u @ weights / weights.sum())[:, None]
-        (first, mixed), (_, second) = ((centred * weights) @ centred.T).tolist()
+        if self.weights is None:
+            centred = u - u.sum(axis=1, keepdims=True) / self.points.n
+            weighted = centred
+        else:
+            centred = u - (u @ self.weights / self.weights.sum())[:, None]
+            weighted = centred * self.weights
+        first = float(weighted[0] @ centred[0])
+        mixed = float(weighted[0] @ centred[1])
+        second = float(weighted[1] @ centred[1])
         if not first * second > 0:
             return np.nan
         # Spearman's rho is 6 / pi * arcsin(corr / 2).
