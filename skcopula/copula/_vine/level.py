@@ -13,6 +13,9 @@ from .._sample import Sample
 from .edges import EdgeTask, FittedEdge, fit_edges, independent
 from .trees import joinable
 
+# An edge is usually the best of several families too. They overlap, so they count as five.
+_FAMILY_COST = 2 * np.log(5)
+
 
 @dataclass(frozen=True)
 class TreeFitter:
@@ -57,7 +60,7 @@ def _supported(fits: list[FittedEdge], n_candidates: int, n_rows: float) -> list
     edges out of M candidates therefore costs 2 log(M choose q) more.
     """
     sizes = np.array([getattr(fit.estimator, "n_parameters_", 1) for fit in fits])
-    gains = 2 * np.array([fit.loglik for fit in fits]) - np.log(n_rows) * sizes
+    gains = 2 * np.array([fit.loglik for fit in fits]) - np.log(n_rows) * sizes - _FAMILY_COST
     order = np.argsort(-gains, kind="stable")
     q = np.arange(1, len(fits) + 1)
     # The cost of the q-th edge. Past half of the candidates it would turn into a reward.
