@@ -6,118 +6,146 @@ are symmetric about 1/2.
 """
 
 from .pair cimport pair_kernel
-from .vecmath cimport fmax, fmin, log, sqrt, vectorized
+from .vecmath cimport BLOCK, fmax, fmin, log, sqrt, vectorized
 
 
-cdef struct Place:
-    Py_ssize_t cell
-    double share  # how far along the cell
+cdef struct Places:
+    Py_ssize_t cells[BLOCK]
+    double shares[BLOCK]  # how far along the cell
 
 
-cdef inline Place locate(const double* knots, Py_ssize_t m, double u) noexcept nogil:
-    cdef Py_ssize_t cell = 0, left = m - 1, half
+cdef vectorized locate(const double* knots, Py_ssize_t m, const double* u, Py_ssize_t size,
+                       Places* at) noexcept nogil:
+    """The bisections advance together, so that none waits for its own last comparison."""
+    cdef Py_ssize_t left = m - 1, half, cell, i
+    for i in range(size):
+        at.cells[i] = 0
     while left > 1:
         half = left >> 1
-        cell += half if knots[cell + half] <= u else 0
+        for i in range(size):
+            at.cells[i] += half & -<Py_ssize_t> (knots[at.cells[i] + half] <= u[i])
         left -= half
-    return Place(cell, (u - knots[cell]) / (knots[cell + 1] - knots[cell]))
+    for i in range(size):
+        cell = at.cells[i]
+        at.shares[i] = (u[i] - knots[cell]) / (knots[cell + 1] - knots[cell])
 
 
-cdef inline double given(const double* table, Py_ssize_t m, Place u, Py_ssize_t j) noexcept nogil:
-    """Column j of a table, interpolated at u."""
-    return (1 - u.share) * table[u.cell * m + j] + u.share * table[(u.cell + 1) * m + j]
+cdef inline double between(const double* node, Py_ssize_t m, double share) noexcept nogil:
+    """A table, this far from a node towards the next in u."""
+    return (1 - share) * node[0] + share * node[m]
+
+
+cdef inline double within(const double* node, Py_ssize_t m, double s, double t) noexcept nogil:
+    """A table, at the shares s in u and t in v of the cell that starts at this node."""
+    return (1 - t) * between(node, m, s) + t * between(node + 1, m, s)
 
 
 cdef vectorized density_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
                               Py_ssize_t size, const double* constants) noexcept nogil:
     cdef Py_ssize_t m = <Py_ssize_t> constants[0], i
     cdef const double* knots = constants + 1
-    cdef Place u, v
+    cdef Places u, v
+    locate(knots, m, x, size, &u)
+    locate(knots, m, x + stride, size, &v)
     for i in range(size):
-        u = locate(knots, m, x[i])
-        v = locate(knots, m, x[stride + i])
-        out[i] = ((1 - v.share) * given(knots + m, m, u, v.cell)
-                  + v.share * given(knots + m, m, u, v.cell + 1))
+        out[i] = within(knots + m + u.cells[i] * m + v.cells[i], m, u.shares[i], v.shares[i])
     for i in range(size):
         out[i] = log(out[i])
 
 
-cdef inline const double* nearer_end(const double* x, Py_ssize_t stride, Py_ssize_t m,
-                                     const double* knots) noexcept nogil:
-    """The density as seen from the end of the second variable's smaller tail."""
-    return knots + m + (2 * m * m if x[stride] > 0.5 else 0)
-
-
-cdef inline void store(const double* x, double tail, double* out, Py_ssize_t stride) noexcept nogil:
-    out[0] = 1 - tail if x[stride] > 0.5 else tail
-    out[stride] = tail if x[stride] > 0.5 else 1 - tail
-
-
-cdef inline double up_to(Py_ssize_t m, const double* table, Place u, double beyond,
-                         Py_ssize_t j) noexcept nogil:
-    """Column j of one of the first two tables, integrated up to u, which is `beyond` its knot."""
-    cdef Place halfway = Place(u.cell, u.share / 2)
-    return table[(4 * m + u.cell) * m + j] + beyond * given(table, m, halfway, j)
+cdef inline double up_to(const double* node, Py_ssize_t m, double share,
+                         double beyond) noexcept nogil:
+    """One of the first two tables, integrated up to a u that is `beyond` this node's."""
+    return node[4 * m * m] + beyond * between(node, m, share / 2)
 
 
 cdef void cdf_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
                     Py_ssize_t size, const double* constants) noexcept nogil:
     cdef Py_ssize_t m = <Py_ssize_t> constants[0], i
     cdef const double* knots = constants + 1
-    cdef const double* density = knots + m
+    cdef const double* node
     cdef double beyond, height
-    cdef Place u, v
+    cdef Places u, v
+    locate(knots, m, x, size, &u)
+    locate(knots, m, x + stride, size, &v)
     for i in range(size):
-        u = locate(knots, m, x[i])
-        v = locate(knots, m, x[stride + i])
-        beyond = x[i] - knots[u.cell]
-        height = ((1 - v.share / 2) * up_to(m, density, u, beyond, v.cell)
-                  + v.share / 2 * up_to(m, density, u, beyond, v.cell + 1))
-        out[i] = (up_to(m, density + m * m, u, beyond, v.cell)
-                  + (x[stride + i] - knots[v.cell]) * height)
+        node = knots + m + u.cells[i] * m + v.cells[i]
+        beyond = x[i] - knots[u.cells[i]]
+        height = ((1 - v.shares[i] / 2) * up_to(node, m, u.shares[i], beyond)
+                  + v.shares[i] / 2 * up_to(node + 1, m, u.shares[i], beyond))
+        out[i] = (up_to(node + m * m, m, u.shares[i], beyond)
+                  + (x[stride + i] - knots[v.cells[i]]) * height)
 
 
-cdef void conditional_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
-                            Py_ssize_t size, const double* constants) noexcept nogil:
+cdef vectorized from_nearer_end(const double* x, Py_ssize_t stride, Py_ssize_t size, Py_ssize_t m,
+                                const Places* u, double* tails, Py_ssize_t* starts) noexcept nogil:
+    """The second variable's smaller tail, and where u's row starts in the density from that end."""
+    cdef Py_ssize_t i
+    for i in range(size):
+        tails[i] = fmin(x[stride + i], x[3 * stride + i])
+        starts[i] = u.cells[i] * m + (2 * m * m & -<Py_ssize_t> (x[stride + i] > 0.5))
+
+
+cdef vectorized store(const double* x, const double* tails, double* out, Py_ssize_t stride,
+                      Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef bint is_upper
+    for i in range(size):
+        is_upper = x[stride + i] > 0.5
+        out[i] = 1 - tails[i] if is_upper else tails[i]
+        out[stride + i] = tails[i] if is_upper else 1 - tails[i]
+
+
+cdef vectorized conditional_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                                  Py_ssize_t size, const double* constants) noexcept nogil:
     cdef Py_ssize_t m = <Py_ssize_t> constants[0], i
     cdef const double* knots = constants + 1
-    cdef const double* density
-    cdef double tail, height, mass
-    cdef Place u, v
+    cdef const double* node
+    cdef double tails[BLOCK]
+    cdef Py_ssize_t starts[BLOCK]
+    cdef double height, mass
+    cdef Places u, v
+    locate(knots, m, x, size, &u)
+    from_nearer_end(x, stride, size, m, &u, tails, starts)
+    locate(knots, m, tails, size, &v)
     for i in range(size):
-        density = nearer_end(x + i, stride, m, knots)
-        tail = fmin(x[stride + i], x[3 * stride + i])
-        u = locate(knots, m, x[i])
-        v = locate(knots, m, tail)
-        height = ((1 - v.share / 2) * given(density, m, u, v.cell)
-                  + v.share / 2 * given(density, m, u, v.cell + 1))
-        mass = given(density + m * m, m, u, v.cell) + (tail - knots[v.cell]) * height
-        store(x + i, fmin(mass, 1), out + i, stride)
+        node = knots + m + starts[i] + v.cells[i]
+        height = within(node, m, u.shares[i], v.shares[i] / 2)
+        mass = between(node + m * m, m, u.shares[i]) + (tails[i] - knots[v.cells[i]]) * height
+        tails[i] = fmin(mass, 1)
+    store(x, tails, out, stride, size)
 
 
-cdef void inverse_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
-                        Py_ssize_t size, const double* constants) noexcept nogil:
-    cdef Py_ssize_t m = <Py_ssize_t> constants[0], i, cell, cells, half
+cdef vectorized inverse_block(const double* x, double* out, Py_ssize_t stride, Py_ssize_t rows,
+                              Py_ssize_t size, const double* constants) noexcept nogil:
+    cdef Py_ssize_t m = <Py_ssize_t> constants[0], left = m - 1, i, cell, half
     cdef const double* knots = constants + 1
-    cdef const double* density
-    cdef double tail, left, right, rest, square
-    cdef Place u
+    cdef const double* density = knots + m
+    cdef const double* cdf = density + m * m
+    cdef double tails[BLOCK]
+    cdef Py_ssize_t starts[BLOCK]
+    cdef Py_ssize_t nodes[BLOCK]
+    cdef double first, last, rest, square
+    cdef Places u
+    locate(knots, m, x, size, &u)
+    from_nearer_end(x, stride, size, m, &u, tails, starts)
     for i in range(size):
-        density = nearer_end(x + i, stride, m, knots)
-        tail = fmin(x[stride + i], x[3 * stride + i])
-        u = locate(knots, m, x[i])
-        cell = 0
-        cells = m - 1
-        while cells > 1:
-            half = cells >> 1
-            cell += half if given(density + m * m, m, u, cell + half) <= tail else 0
-            cells -= half
-        left = given(density, m, u, cell)
-        right = given(density, m, u, cell + 1)
-        rest = tail - given(density + m * m, m, u, cell)
-        # Within a cell the cdf is quadratic: rest = left x + (right - left) x^2 / (2 step).
-        square = left * left + 2 * (right - left) * rest / (knots[cell + 1] - knots[cell])
-        store(x + i, knots[cell] + 2 * rest / (left + sqrt(fmax(square, 0))), out + i, stride)
+        nodes[i] = starts[i]
+    while left > 1:
+        half = left >> 1
+        for i in range(size):
+            first = between(cdf + nodes[i] + half, m, u.shares[i])
+            nodes[i] += half & -<Py_ssize_t> (first <= tails[i])
+        left -= half
+    for i in range(size):
+        cell = nodes[i] - starts[i]
+        first = between(density + nodes[i], m, u.shares[i])
+        last = between(density + nodes[i] + 1, m, u.shares[i])
+        rest = tails[i] - between(cdf + nodes[i], m, u.shares[i])
+        # Within a cell the cdf is quadratic: rest = first x + (last - first) x^2 / (2 step).
+        square = first * first + 2 * (last - first) * rest / (knots[cell + 1] - knots[cell])
+        tails[i] = knots[cell] + 2 * rest / (first + sqrt(fmax(square, 0)))
+    store(x, tails, out, stride, size)
 
 
 KERNEL = pair_kernel(0, NULL, density_block, conditional_block, inverse_block, cdf_block)
