@@ -18,6 +18,7 @@ lint: $(VENV)/.extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python tools/check_docstrings.py
 
 manual: $(VENV)/.extra-docs
 	$(BIN)/python -m sphinx --quiet --fail-on-warning docs build/manual

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.base import clone
 
-from .._fitting.summary import aic, bic
+from .._fitting.summary import CriteriaMixin
 from .._utils.random import generator
-from .._utils.typing import Array, Seed, Table
+from .._utils.typing import Array, Seed
 from .._utils.validation import check_between
 from .._utils.weights import are_counts
 from ..families import Interpolated
@@ -18,7 +18,7 @@ from ._tabular import TableEstimator
 _FOLDS = 5
 
 
-class KernelCopula(TableEstimator):
+class KernelCopula(TableEstimator, CriteriaMixin):
     """Estimate the copula of two columns with no family assumed, by local likelihood.
 
     It follows shapes that no family has, such as dependence that is not monotone. Its margins are
@@ -130,32 +130,3 @@ class KernelCopula(TableEstimator):
         counts = np.zeros((_FOLDS, len(rows)))
         np.add.at(counts, (rng.permutation(len(owners)) % _FOLDS, owners), 1)
         return counts / rows
-
-    def aic(self, X: Table) -> float:
-        """Akaike's information criterion, with the effective degrees of freedom.
-
-        Parameters
-        ----------
-        X : array-like of shape (n, 2)
-
-        Returns
-        -------
-        float
-            Lower is better.
-        """
-        return aic(self.score_samples(X).sum(), self.n_parameters_)
-
-    def bic(self, X: Table) -> float:
-        """The Bayesian information criterion, with the effective degrees of freedom.
-
-        Parameters
-        ----------
-        X : array-like of shape (n, 2)
-
-        Returns
-        -------
-        float
-            Lower is better.
-        """
-        scores = self.score_samples(X)
-        return bic(scores.sum(), self.n_parameters_, len(scores))

@@ -87,6 +87,11 @@ class CopulaSelector(Delegating):
     feature_names_in_ : ndarray of str
         Only if X has string column names.
 
+    See Also
+    --------
+    ParametricCopula : Fits one family.
+    VineCopula : Chooses a copula for each pair of many columns.
+
     Examples
     --------
     >>> from skcopula.copula import CopulaSelector
@@ -261,6 +266,7 @@ class CopulaSelector(Delegating):
 
     @property
     def results_(self) -> "pd.DataFrame":
+        """A row for each candidate, best first."""
         import pandas as pd
 
         check_is_fitted(self)
@@ -268,34 +274,85 @@ class CopulaSelector(Delegating):
 
     @property
     def params_(self) -> Params:
+        """The winner's parameters."""
         return self._best.params_
 
     @property
     def loglik_(self) -> float:
+        """The winner's log-likelihood on the training rows."""
         return self._best.loglik_
 
     @property
     def n_parameters_(self) -> int:
+        """The winner's number of free parameters."""
         return self._best.n_parameters_
 
     def standard_errors(self) -> Params:
-        """The winner's standard errors. They do not allow for the choice of family."""
+        """The winner's standard errors. They do not allow for the choice of family.
+
+        Returns
+        -------
+        dict
+            With the keys and shapes of `params_`.
+        """
         return self._best.standard_errors()
 
     def conf_int(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
-        """The winner's confidence intervals."""
+        """The winner's confidence intervals.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+
+        Returns
+        -------
+        dict
+            For each item of `params_`, a pair (lower, upper).
+        """
         return self._best.conf_int(level)
 
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """The winner's table of parameters."""
+        """The winner's table of parameters.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+
+        Returns
+        -------
+        DataFrame of shape (n_estimates, 4)
+            The columns are estimate, std_error, lower and upper.
+        """
         return self._best.summary(level)
 
     def aic(self, X: Table) -> float:
-        """The winner's AIC on X."""
+        """The winner's AIC on X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+            Usually the training rows.
+
+        Returns
+        -------
+        float
+            Lower is better.
+        """
         return self._best.aic(X)
 
     def bic(self, X: Table) -> float:
-        """The winner's BIC on X."""
+        """The winner's BIC on X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+            Usually the training rows.
+
+        Returns
+        -------
+        float
+            Lower is better.
+        """
         return self._best.bic(X)
 
     @property

@@ -56,7 +56,7 @@ def order_levels(
 
 
 def _check_width(table: CodedTable) -> None:
-    levels = sum(np.size(table.categories[j]) for j in table.unordered)  # type: ignore[arg-type]
+    levels = sum(np.asarray(table.categories[j]).size for j in table.unordered)
     others = len(table.columns) - len(table.unordered)
     if levels + others > _MOST_INDICATORS:
         raise ValueError(

@@ -348,12 +348,15 @@ class MarginalTransformer(OneToOneFeatureMixin, TransformerMixin, StoresMargins)
             return boxes
         if all(isinstance(margin, UniformMargin) for margin in self.margins_):
             return Points.of(columns)
-        if all(type(margin) is EmpiricalMargin for margin in self.margins_):
+        samples = [
+            margin.values
+            for margin in self.margins_
+            if type(margin) is EmpiricalMargin and margin.weights is None
+        ]
+        if len(samples) == len(columns):
             if training:
                 return Points.of(rank(columns, divisor=columns.shape[1] + 1))
-            samples = [margin.values for margin in self.margins_ if margin.weights is None]
-            if len(samples) == len(columns):
-                return Points.of(empirical_cdfs(samples, np.ascontiguousarray(columns, float)))
+            return Points.of(empirical_cdfs(samples, np.ascontiguousarray(columns, float)))
         variables = [margin._cdf(x) for margin, x in zip(self.margins_, columns, strict=True)]
         return Points.stack(variables).off_boundary()
 

@@ -98,10 +98,9 @@ class Growth:
         slopes = np.linalg.lstsq(chosen * roots, scores[others].T * roots)[0]
         residuals = scores[others] - (chosen @ slopes).T
         targets = np.array(_polynomials(_normal_scores(self.ahead[0]), weights)[:2])
-        strengths = sum(
-            (((terms * weights) @ targets.T) ** 2).sum(axis=1)
-            for terms in _polynomials(residuals, weights)
-        )
+        strengths = np.zeros(len(others))
+        for terms in _polynomials(residuals, weights):
+            strengths += (((terms * weights) @ targets.T) ** 2).sum(axis=1)
         # A feature that the chosen ones determine has nothing to add.
         is_new = residuals**2 @ weights > 1e-6 * (scores[others] ** 2 @ weights)
         return others[is_new][np.argsort(-strengths[is_new], kind="stable")].tolist()

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.base import clone
 
-from ..._fitting.summary import aic, bic
+from ..._fitting.summary import CriteriaMixin
 from ..._numerics.boxes import Boxes
 from ..._numerics.points import Points
 from ..._utils.parallel import progress
 from ..._utils.random import uniforms
-from ..._utils.typing import Array, Params, Seed, Table
+from ..._utils.typing import Array, Params, Seed
 from ..._utils.validation import check_choice, check_count, column_positions, fitted_names
 from ...families import Vine
 from ...families._vine.boxes import BoxVine
@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 MOST_EDGES = 200_000
 
 
-class VineCopula(TableEstimator):
+class VineCopula(TableEstimator, CriteriaMixin):
     """Build a copula in many dimensions from bivariate ones, fitted a tree at a time.
 
     An edge conditions on the whole interval of a discrete value (Panagiotelis et al., 2012).
@@ -96,6 +96,12 @@ class VineCopula(TableEstimator):
     margins_ : MarginalTransformer
     feature_names_in_ : ndarray of str
         Only if X has string column names.
+
+    See Also
+    --------
+    CopulaSelector : The usual `pair`.
+    VineRegressor : A vine that predicts one column.
+    skcopula.plotting.VineDisplay : Draws the trees.
 
     References
     ----------
@@ -365,32 +371,12 @@ class VineCopula(TableEstimator):
 
     @property
     def edges_(self) -> "pd.DataFrame":
+        """A row for each edge, with its copula and its fit."""
         import pandas as pd
 
-        edges = self._vine.edges
         names = fitted_names(self)
-        rows = []
-        for (first, second, given, copula), fitted in zip(edges, self.estimators_, strict=True):
-            best = getattr(fitted, "best_estimator_", fitted)
-            ends = {
-                "first": names[first],
-                "second": names[second],
-                "given": tuple(names[j] for j in given),
-            }
-            kind = {
-                "family": family_label(getattr(best, "family", None)) or type(best).__name__,
-                "rotation": getattr(best, "rotation", 0),
-            }
-            params = {
-                name: float(value[0, 1]) if np.ndim(value) == 2 else value
-                for name, value in getattr(best, "params_", {}).items()
-            }
-            rows.append(
-                {"tree": len(given) + 1}
-                | ends
-                | kind
-                | {"params": params, "tau": copula.kendall_tau()}
-            )
+        pairs = zip(self._vine.edges, self.estimators_, strict=True)
+        rows = [_describe(edge, fitted, names) for edge, fitted in pairs]
         return pd.DataFrame(rows).assign(loglik=self._logliks, note=self._notes)
 
     def _by_edge(self, get: Callable[[Any], Params]) -> Params:
@@ -403,23 +389,53 @@ class VineCopula(TableEstimator):
 
     @property
     def params_(self) -> Params:
+        """The parameters of the edges, under names such as "a,b|c__theta"."""
         return self._by_edge(lambda estimator: estimator.params_)
 
     @property
     def waic_(self) -> float:
+        """The sum of the edges' WAIC, where they are Bayesian fits."""
         self._check_fitted()
         return float(sum(estimator.waic_ for estimator in self.estimators_))
 
     def standard_errors(self) -> Params:
-        """Each edge's own. Past the first tree they take its inputs as known: see `bootstrap`."""
+        """Each edge's own standard errors.
+
+        Past the first tree they take an edge's inputs as known: see `bootstrap`.
+
+        Returns
+        -------
+        dict
+            With the keys and shapes of `params_`.
+        """
         return self._by_edge(lambda estimator: estimator.standard_errors())
 
     def conf_int(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
-        """Each edge's confidence intervals."""
+        """Each edge's confidence intervals.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+
+        Returns
+        -------
+        dict
+            For each item of `params_`, a pair (lower, upper).
+        """
         return self._by_edge(lambda estimator: estimator.conf_int(level))
 
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """The edges' tables of parameters, joined."""
+        """The edges' tables of parameters, joined.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+
+        Returns
+        -------
+        DataFrame of shape (n_estimates, 4)
+            By edge and parameter. The columns are estimate, std_error, lower and upper.
+        """
         import pandas as pd
 
         pairs = zip(self._labels, self.estimators_, strict=True)
@@ -428,15 +444,25 @@ class VineCopula(TableEstimator):
             return pd.DataFrame(columns=["estimate", "std_error", "lower", "upper"])
         return pd.concat(tables, names=["edge"]).rename(index={"corr[0, 1]": "corr"})
 
-    def aic(self, X: Table) -> float:
-        """Akaike's information criterion on X. Lower is better."""
-        return aic(self.score_samples(X).sum(), self.n_parameters_)
-
-    def bic(self, X: Table) -> float:
-        """The Bayesian information criterion on X. Lower is better."""
-        scores = self.score_samples(X)
-        return bic(scores.sum(), self.n_parameters_, len(scores))
-
 
 def _variables(points: Points) -> list[Points]:
     return [points[j] for j in range(points.dim)]
+
+
+def _describe(edge: tuple[Any, ...], fitted: Any, names: list[Any]) -> dict[str, Any]:
+    first, second, given, copula = edge
+    best = getattr(fitted, "best_estimator_", fitted)
+    params = {
+        name: float(value[0, 1]) if np.ndim(value) == 2 else value
+        for name, value in getattr(best, "params_", {}).items()
+    }
+    return {
+        "tree": len(given) + 1,
+        "first": names[first],
+        "second": names[second],
+        "given": tuple(names[j] for j in given),
+        "family": family_label(getattr(best, "family", None)) or type(best).__name__,
+        "rotation": getattr(best, "rotation", 0),
+        "params": params,
+        "tau": copula.kendall_tau(),
+    }

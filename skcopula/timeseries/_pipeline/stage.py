@@ -191,7 +191,7 @@ class SideBySide(Stage):
 
     def retrace(self, outputs: Array | None, mark: Any) -> tuple[Self, Array | None]:
         moved = []
-        found = {}
+        found: dict[int, Array] = {}
         for branch in self.branches:
             own = None if outputs is None else outputs[branch.outputs]
             stage, inputs = branch.stage.retrace(own, mark)
