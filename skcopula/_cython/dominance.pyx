@@ -164,3 +164,30 @@ def running_sums(const int32_t[::1] order, const double[:, ::1] weights):
         with nogil:
             run_totals(&order[0], n, &weights[0, 0], width, &out[0, 0])
     return out.base
+
+
+cdef vectorized subtract_totals(const int32_t* order, const int32_t* queries, const int32_t* reach,
+                                Py_ssize_t m, const double* weights, Py_ssize_t width,
+                                const double* factors, double* totals, double* out) noexcept nogil:
+    cdef Py_ssize_t added = 0, k, b
+    cdef double factor
+    for k in range(m):
+        while added < reach[k]:
+            for b in range(width):
+                totals[b] += weights[order[added] * width + b]
+            added += 1
+        factor = factors[queries[k]]
+        for b in range(width):
+            out[queries[k] * width + b] -= factor * totals[b]
+
+
+def subtract_running_sums(const int32_t[::1] order, const int32_t[::1] queries,
+                          const int32_t[::1] reach, const double[:, ::1] weights,
+                          const double[::1] factors, double[:, ::1] out):
+    """Row queries[k] of out loses its factor times row reach[k] of `running_sums`. reach rises."""
+    cdef Py_ssize_t m = queries.shape[0], width = weights.shape[1]
+    cdef double[::1] totals = np.zeros(width)
+    if order.shape[0] and m and width:
+        with nogil:
+            subtract_totals(&order[0], &queries[0], &reach[0], m, &weights[0, 0], width,
+                            &factors[0], &totals[0], &out[0, 0])

@@ -45,8 +45,8 @@ _SETTINGS = (
     "estimating_function",
 )
 
-# A compiled search has one thread. Past this size, a lone fit gains more from threads over rows.
-_MOST_ROWS_ALONE = 200_000
+# A compiled search has one thread, and does not answer Ctrl-C. Past this size that takes seconds.
+_MOST_ROWS_ALONE = 5_000_000
 
 
 class ParametricCopula(TableEstimator, LikelihoodMixin):

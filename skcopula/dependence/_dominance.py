@@ -30,6 +30,20 @@ class _Sorted:
         return inverse_permutation(self.order[1:])[0][self.order[0]], reach, sequence[0]
 
 
+class MarginalSums:
+    """For each variable alone, the weights of the observations <= each of some fixed queries."""
+
+    def __init__(self, columns: Array, queries: Array) -> None:
+        data = _Sorted(columns)
+        self.plans = list(zip(data.order, *data.locate(queries), strict=True))
+
+    def subtract(self, weights: Array, factors: Array, out: Array) -> None:
+        """From the (m, k) out, in place: each variable's sums, times its row of (d, m) factors."""
+        weights = np.ascontiguousarray(weights)
+        for plan, row in zip(self.plans, np.ascontiguousarray(factors), strict=True):
+            dominance.subtract_running_sums(*plan, weights, row, out)
+
+
 def count_below(columns: Array, queries: Array) -> Array:
     """For each of the (d, m) queries, how many of the (d, n) observations are <= it throughout."""
     data = _Sorted(columns)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._utils.typing import Array
-from ..dependence._dominance import count_below, sum_below
+from ..dependence._dominance import MarginalSums, count_below, sum_below
 
 
 def multipliers(n: int, count: int, rng: np.random.Generator, positive: bool = False) -> Array:
@@ -27,6 +27,7 @@ class EmpiricalProcess:
         self.u = u
         self.points = points
         self.slopes = self._differences() if slopes is None else slopes
+        self.margins = MarginalSums(u, points)
 
     def _differences(self) -> Array:
         """The partial derivatives of the copula, as in section 7.2 of Tsukahara (2020)."""
@@ -45,8 +46,5 @@ class EmpiricalProcess:
         """(points, count) copies of the empirical copula's error."""
         # The weighted process, less its margins times the partial derivatives of the copula.
         total = sum_below(self.u, self.points, weights)
-        for values, points, slopes in zip(self.u, self.points, self.slopes, strict=True):
-            margin = sum_below(values[None], points[None], weights)
-            margin *= slopes[:, None]
-            total -= margin
+        self.margins.subtract(weights, self.slopes, total)
         return total
