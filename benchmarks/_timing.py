@@ -1,23 +1,30 @@
-"""Timing shared by the benchmarks."""
+"""Timing shared by the benchmarks. `time.process_time` as the clock ignores other processes."""
 
 import time
 from collections.abc import Callable
 from typing import Any
 
+Clock = Callable[[], float]
 
-def best_time(function: Callable[[], Any], budget: float = 3, most: int = 15) -> tuple[float, Any]:
+
+def best_time(
+    function: Callable[[], Any], budget: float = 3, most: int = 15, clock: Clock = time.perf_counter
+) -> tuple[float, Any]:
     """The shortest time of repeated calls within about `budget` seconds, and a result."""
     times: list[float] = []
     while len(times) < most and sum(times) < budget:
-        start = time.perf_counter()
+        start = clock()
         result = function()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
 
 
 def in_turns(
-    *functions: Callable[[], Any], rounds: int = 4, budget: float = 1.5
+    *functions: Callable[[], Any],
+    rounds: int = 4,
+    budget: float = 1.5,
+    clock: Clock = time.perf_counter,
 ) -> list[tuple[float, Any]]:
     """`best_time` of each. They take turns, so that a slow spell of the machine meets them all."""
-    results = [[best_time(function, budget) for function in functions] for _ in range(rounds)]
+    results = [[best_time(each, budget, clock=clock) for each in functions] for _ in range(rounds)]
     return [min(each, key=lambda result: result[0]) for each in zip(*results, strict=True)]

@@ -23,25 +23,27 @@ GUMBEL = ParametricCopula("gumbel")
 
 
 def tests_of_fit() -> None:
+    """rcopula's quickest mode inverts tau. Its parametric test is timed on a tenth of the work."""
     import rcopula
 
-    U = pseudo_observations(f.Gumbel(2).rvs(500, random_state=0))
-    for method, theirs in (("parametric", "pb"), ("multiplier", "mult")):
-        ours, result = best_time(partial(inf.gof_test, GUMBEL, U, method, random_state=0))
-        call = partial(
-            rcopula.gof_test, rcopula.GumbelCopula(2.0), U, simulation=theirs, n_rep=1000
-        )
-        peer, other = best_time(call)
-        print(
-            f"{method}: {ours:.3f} s, rcopula {peer:.2f} s ({peer / ours:.0f}x)",
-            result,
-            other.pvalue,
-        )
-    X, start = f.Gumbel(2).rvs(10**5, random_state=0), time.perf_counter()
+    timed = partial(best_time, clock=time.process_time)
+    for n in (500, 5000):
+        U = pseudo_observations(f.Gumbel(2).rvs(n, random_state=0))
+        for method, theirs, count in (("parametric", "pb", 100), ("multiplier", "mult", 1000)):
+            ours, result = timed(partial(inf.gof_test, GUMBEL, U, method, random_state=0))
+            print(f"n = {n}, {method}: {ours:.3f} s, p = {result.pvalue:.3f}")
+            for estimator in ("mpl", "itau"):
+                options = {"simulation": theirs, "estim_method": estimator, "n_rep": count}
+                call = partial(rcopula.gof_test, rcopula.GumbelCopula(2.0), U, random_state=0)
+                peer, other = timed(partial(call, **options))
+                peer *= 1000 / count
+                print(f"  {estimator}: {peer:.2f} s, {peer / ours:.1f}x, p = {other.pvalue:.3f}")
+    X = f.Gumbel(2).rvs(10**5, random_state=0)
+    start = time.process_time()
     tracemalloc.start()
     inf.gof_test(GUMBEL, X, "multiplier", random_state=0)
     peak = tracemalloc.get_traced_memory()[1] / 1e6
-    print(f"n = 1e5: {time.perf_counter() - start:.0f} s, {peak:.0f} MB")
+    print(f"n = 1e5: {time.process_time() - start:.0f} s, {peak:.0f} MB")
     tracemalloc.stop()
 
 
@@ -49,13 +51,18 @@ def beta_draws() -> None:
     X = f.StudentT(0.7, 4, dim=5).rvs(600, random_state=0)
     ranks = stats.rankdata(X, axis=0)
 
-    def by_scipy() -> np.ndarray:
-        w = stats.qmc.Sobol(6, rng=0).random(2**16)
+    def by_us(n: int) -> np.ndarray:
+        return f.EmpiricalBeta(X).rvs(n, 0, qmc=True)
+
+    def by_scipy(n: int) -> np.ndarray:
+        w = stats.qmc.Sobol(6, rng=0).random(n)
         chosen = ranks[(600 * w[:, 0]).astype(int)]
         return stats.beta.ppf(w[:, 1:], chosen, 601 - chosen)
 
-    (ours, _), (peer, _) = in_turns(lambda: f.EmpiricalBeta(X).rvs(2**16, 0, True), by_scipy)
-    print(f"quasi-random beta draws: {ours:.3f} s, SciPy {peer:.2f} s ({peer / ours:.1f}x)")
+    for n in (2**16, 10 * 2**16):
+        calls = partial(by_us, n), partial(by_scipy, n)
+        (ours, _), (peer, _) = in_turns(*calls, rounds=2, clock=time.process_time)
+        print(f"{n} quasi-random beta draws: {ours:.3f} s, SciPy {peer:.2f} s ({peer / ours:.1f}x)")
 
 
 def figure_3() -> None:

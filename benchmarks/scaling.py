@@ -1,8 +1,9 @@
-"""Time and peak memory at ten times the usual rows, on one thread. Arguments choose tasks."""
+"""CPU time and peak memory at ten times the usual rows, on one thread. Arguments choose tasks."""
 
 import resource
 import subprocess
 import sys
+import time
 import tracemalloc
 import warnings
 from functools import partial
@@ -136,9 +137,11 @@ def main(wanted: list[str]) -> None:
                 continue
             calls = [partial(work, sample(source, rows)) for rows in (n, 10 * n)]
             rounds = 3 if best_time(calls[0], most=1)[0] < 0.3 else 1
-            (small, _), (large, _) = in_turns(*calls, rounds=rounds, budget=0.5)
+            (small, _), (large, _) = in_turns(
+                *calls, rounds=rounds, budget=0.5, clock=time.process_time
+            )
             times = f"{small:7.4f} s {large:7.3f} s {large / small:5.1f}x"
-            print(f"{name:45} n = {n:<8} {times} {peak_memory(calls[1]):6.0f} MB")
+            print(f"{name:45} n = {n:<8} {times} {peak_memory(calls[1]):6.0f} MB", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,15 +1,19 @@
-"""Time skcopula beside its peers, on one thread each, and then on two.
+"""Time skcopula beside its peers, in CPU seconds on one thread.
 
-Usage: python benchmarks/speed.py [part of a task's name ...]
+Usage: python benchmarks/speed.py [--tenfold] [part of a task's name ...]
+
+A shortcut is a peer's quicker way to a rougher or narrower answer. `--tenfold` also runs each task
+on ten times the rows, against the fastest peer and the fastest shortcut.
 
 Every peer's result is compared with ours. For a fit, the gap is our log-likelihood less that at
 the peer's estimate; otherwise it is the largest absolute difference (for draws, in Spearman's rho).
 """
 
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -36,160 +40,204 @@ def largest_difference(ours: Any, theirs: Any) -> float:
 @dataclass
 class Task:
     name: str
-    target: str
     ours: Callable[[], Any]
     peers: dict[str, Callable[[], Any]]
     gap: Callable[[Any, Any], float] = largest_difference
+    shortcuts: dict[str, Callable[[], Any]] = field(default_factory=dict)
 
 
-def rank_tasks() -> Iterator[Task]:
-    X = np.random.default_rng(0).normal(size=(10**6, 10))
-    sample, n = ot.Sample(X), len(X)
+def rank_tasks(scale: int) -> Iterator[Task]:
+    X = np.random.default_rng(0).normal(size=(scale * 10**6, 10))
+    sample = ot.Sample(X)
+    n = len(X)
     peers = {
         "openturns": lambda: (sample.rank() + [1.0] * 10) / (n + 1),
         "SciPy": lambda: stats.rankdata(X, axis=0) / (n + 1),
         "pyvinecopulib": lambda: pv.to_pseudo_obs(X),
         "rcopula": lambda: rc.pseudo_obs(X),
     }
-    yield Task("pseudo-observations, 1e6 x 10", "2x", lambda: pseudo_observations(X), peers)
+    yield Task("pseudo-observations, 1e6 x 10", lambda: pseudo_observations(X), peers)
 
-    Y = f.Gaussian(0.3, dim=50).rvs(10**4, random_state=0)
+    Y = f.Gaussian(0.3, dim=50).rvs(scale * 10**4, random_state=0)
     peers = {
         "pandas (SciPy)": lambda: pd.DataFrame(Y).corr("kendall"),
         "openturns": ot.Sample(Y).computeKendallTau,
         "rcopula": lambda: rc.cor_kendall(Y),
     }
-    yield Task("tau matrix, 1e4 x 50", "10x", lambda: kendall_tau(Y), peers)
+    yield Task("tau matrix, 1e4 x 50", lambda: kendall_tau(Y), peers)
     peers = {
         "SciPy": lambda: stats.spearmanr(Y).statistic,
+        "pandas": lambda: pd.DataFrame(Y).corr("spearman"),
         "openturns": ot.Sample(Y).computeSpearmanCorrelation,
     }
-    yield Task("Spearman matrix, 1e4 x 50", "none", lambda: spearman_rho(Y), peers)
+    yield Task("Spearman matrix, 1e4 x 50", lambda: spearman_rho(Y), peers)
 
 
-def empirical_task(d: int) -> Task:
-    U = pseudo_observations(f.Gaussian(0.5, dim=d).rvs(10**4, random_state=0))
+def empirical_task(d: int, scale: int) -> Task:
+    U = pseudo_observations(f.Gaussian(0.5, dim=d).rvs(scale * 10**4, random_state=0))
     sample = ot.Sample(U)
     peers = {
         "openturns": lambda: ot.FiniteDiscreteDistribution(sample).computeCDF(sample),
         "rcopula": lambda: rc.EmpiricalCopula(U).cdf(U),
     }
     name = f"empirical copula at its own 1e4 points, d = {d}"
-    return Task(name, "30x", lambda: f.Empirical(U).cdf(U), peers)
+    return Task(name, lambda: f.Empirical(U).cdf(U), peers)
 
 
-def beta_task() -> Task:
-    U, at = np.split(f.Gaussian(0.5, dim=3).rvs(2000, random_state=0), 2)
-    sample, points = ot.Sample(stats.rankdata(U, axis=0) / 1000), ot.Sample(at)
+def beta_task(scale: int) -> Task:
+    n = scale * 1000
+    U, at = np.split(f.Gaussian(0.5, dim=3).rvs(n + 1000, random_state=0), [n])
+    sample = ot.Sample(stats.rankdata(U, axis=0) / n)
+    points = ot.Sample(at)
     peers = {
-        "openturns": lambda: ot.EmpiricalBernsteinCopula(sample, 1000, True).computeCDF(points),
+        "openturns": lambda: ot.EmpiricalBernsteinCopula(sample, n, True).computeCDF(points),
         "rcopula": lambda: rc.EmpiricalCopula(U, "beta").cdf(at),
     }
     name = "empirical beta cdf, n = 1000, 1000 points, d = 3"
-    return Task(name, "30x", lambda: f.EmpiricalBeta(U).cdf(at), peers)
+    return Task(name, lambda: f.EmpiricalBeta(U).cdf(at), peers)
 
 
-def fit_task(name: str, family: str, target: str, U: np.ndarray, peers: dict[str, Any]) -> Task:
+Calls = dict[str, Callable[[], Any]]
+
+
+def fit_task(name: str, family: str, U: np.ndarray, peers: Calls, shortcuts: Calls) -> Task:
     """Everyone gets the same pseudo-observations. A peer returns its estimate as our family."""
 
     def gap(ours: ParametricCopula, theirs: f.Copula) -> float:
         return ours.loglik_ - theirs.logpdf(U).sum()
 
-    return Task(
-        name, target, lambda: ParametricCopula(family, margins="uniform").fit(U), peers, gap
-    )
+    def fit() -> ParametricCopula:
+        return ParametricCopula(family, margins="uniform").fit(U)
+
+    return Task(name, fit, peers, gap, shortcuts)
 
 
-def vinecopulib_fit(family: Any, U: np.ndarray) -> np.ndarray:
+def vinecopulib_fit(family: Any, U: np.ndarray, method: str) -> np.ndarray:
     copula = pv.Bicop(family=family)
-    copula.fit(U, pv.FitControlsBicop(parametric_method="mle", num_threads=1))
+    copula.fit(U, pv.FitControlsBicop(parametric_method=method, num_threads=1))
     return copula.parameters.ravel()
 
 
-def archimedean_task(name: str) -> Task:
-    family, title = f.get_family(name), name.title()
-    U = pseudo_observations(family.from_tau(0.5).rvs(10**5, random_state=0))
-    theirs = f"{title}Copula"
+def rcopula_fit(copula: Any, U: np.ndarray, method: str) -> np.ndarray:
+    return rc.fit(copula, U, method, estimate_variance=False).params
+
+
+def archimedean_task(name: str, n: int, scale: int) -> Task:
+    family = f.get_family(name)
+    U = pseudo_observations(family.from_tau(0.5).rvs(scale * n, random_state=0))
+    sample = ot.Sample(U)
+    theirs = f"{name.title()}Copula"
+    in_vines = getattr(pv.families, name)
     peers = {
-        "pyvinecopulib": lambda: family(*vinecopulib_fit(getattr(pv.families, name), U)),
+        "pyvinecopulib": lambda: family(*vinecopulib_fit(in_vines, U, "mle")),
         "pyscarcopula": lambda: family(getattr(scar, theirs)().fit(U, method="mle").copula_param),
-        "rcopula": lambda: family(
-            *rc.fit(getattr(rc, theirs)(), U, estimate_variance=False).params
-        ),
+        "rcopula": lambda: family(*rcopula_fit(getattr(rc, theirs)(), U, "mpl")),
     }
-    return fit_task(f"{title} fit, n = 1e5, d = 2", name, "5x", U, peers)
+    factory = getattr(ot, f"{theirs}Factory")()
+    shortcuts = {
+        "pyvinecopulib, itau": lambda: family(*vinecopulib_fit(in_vines, U, "itau")),
+        "rcopula, itau": lambda: family(*rcopula_fit(getattr(rc, theirs)(), U, "itau")),
+        "openturns, itau": lambda: family(*factory.build(sample).getParameter()),
+    }
+    return fit_task(f"{name.title()} fit, n = {n}, d = 2", name, U, peers, shortcuts)
 
 
-def t_tasks() -> Iterator[Task]:
-    def scar_fit(U: np.ndarray) -> f.StudentT:
-        found = scar.StudentCopula(U.shape[1], corr_mode="cholesky").fit(U)
+def t_fit_tasks(scale: int) -> Iterator[Task]:
+    def scar_fit(U: np.ndarray, **options: Any) -> f.StudentT:
+        found = scar.StudentCopula(U.shape[1], **options).fit(U)
         return f.StudentT(found.correlation_matrix, found.copula_param)
 
-    U = pseudo_observations(f.StudentT(0.6, 5).rvs(10**5, random_state=0))
+    U = pseudo_observations(f.StudentT(0.6, 5).rvs(scale * 10**5, random_state=0))
+    student = pv.families.student
     peers = {
-        "pyvinecopulib": lambda: f.StudentT(*vinecopulib_fit(pv.families.student, U)),
-        "pyscarcopula": partial(scar_fit, U),
-        "rcopula": lambda: f.StudentT(
-            *rc.fit(rc.StudentCopula(), U, estimate_variance=False).params
+        "pyvinecopulib": lambda: f.StudentT(*vinecopulib_fit(student, U, "mle")),
+        "pyscarcopula": partial(scar_fit, U, corr_mode="cholesky"),
+        "rcopula": lambda: f.StudentT(*rcopula_fit(rc.StudentCopula(), U, "mpl")),
+    }
+    # These invert tau, and leave only df to the likelihood.
+    shortcuts = {
+        "pyvinecopulib, itau": lambda: f.StudentT(*vinecopulib_fit(student, U, "itau")),
+        "pyscarcopula, itau": partial(scar_fit, U),
+        "rcopula, itau": lambda: f.StudentT(
+            *rcopula_fit(rc.StudentCopula(dispstr="un"), U, "itau.mpl")
         ),
     }
-    yield fit_task("t fit, n = 1e5, d = 2", "t", "20x of pyvinecopulib", U, peers)
+    yield fit_task("t fit, n = 1e5, d = 2", "t", U, peers, shortcuts)
 
     loadings = np.linspace(0.3, 0.9, 10)
     corr = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
-    V = pseudo_observations(f.StudentT(corr, 5).rvs(2500, random_state=0))
-    peers = {"pyscarcopula": partial(scar_fit, V)}
-    yield fit_task("t fit, full likelihood, n = 2500, d = 10", "t", "20x", V, peers)
+    V = pseudo_observations(f.StudentT(corr, 5).rvs(scale * 2500, random_state=0))
+    peers = {"pyscarcopula": partial(scar_fit, V, corr_mode="cholesky")}
+    shortcuts = {"pyscarcopula, itau": partial(scar_fit, V)}
+    yield fit_task("t fit, n = 2500, d = 10", "t", V, peers, shortcuts)
 
+
+def draws_task(scale: int) -> Task:
+    n = scale * 10**6
     copula = f.StudentT(0.5, 4.5, dim=5)
-    # A whole df gives openturns a much faster cdf. Ours is the same for any df.
-    theirs, whole = (
-        ot.StudentCopula(df, ot.CorrelationMatrix(copula.corr.tolist())) for df in (4.5, 4)
-    )
+    corr = ot.CorrelationMatrix(copula.corr.tolist())
+    law = stats.multivariate_t(shape=copula.corr, df=4.5)
     peers = {
-        "openturns": lambda: theirs.getSample(10**6),
-        "openturns (df 4)": lambda: whole.getSample(10**6),
-        "rcopula": lambda: rc.StudentCopula(0.5, dim=5, df=4.5).rvs(10**6),
-        "SciPy": lambda: stats.t.cdf(
-            stats.multivariate_t.rvs(shape=copula.corr, df=4.5, size=10**6), 4.5
-        ),
+        "openturns": lambda: ot.StudentCopula(4.5, corr).getSample(n),
+        "rcopula": lambda: rc.StudentCopula(0.5, dim=5, df=4.5).rvs(n),
+        "SciPy": lambda: stats.t.cdf(law.rvs(n), 4.5),
     }
+    # A whole df gives openturns a much faster cdf. Ours is the same for any df.
+    shortcuts = {"openturns, df 4": lambda: ot.StudentCopula(4, corr).getSample(n)}
 
     def gap(ours: np.ndarray, theirs: Any) -> float:
         return largest_difference(spearman_rho(ours), spearman_rho(np.asarray(theirs)))
 
-    yield Task("1e6 draws from t, d = 5", "2x", lambda: copula.rvs(10**6), peers, gap)
+    return Task("1e6 draws from t, d = 5", lambda: copula.rvs(n), peers, gap, shortcuts)
 
 
-def tasks() -> Iterator[Task]:
-    yield from rank_tasks()
-    yield from map(empirical_task, (2, 5))
-    yield beta_task()
-    yield from map(archimedean_task, ("clayton", "gumbel", "frank"))
-    yield from t_tasks()
+def tasks(scale: int) -> Iterator[Task]:
+    yield from rank_tasks(scale)
+    yield from (empirical_task(d, scale) for d in (2, 5))
+    yield beta_task(scale)
+    for n in (500, 10**5):
+        yield from (archimedean_task(name, n, scale) for name in ("clayton", "gumbel", "frank"))
+    yield from t_fit_tasks(scale)
+    yield draws_task(scale)
 
 
-def main(wanted: list[str]) -> None:
+def race(task: Task, names: list[str]) -> dict[str, float]:
+    """Print each peer's time over ours, which is taken before and after it. Returns the ratios."""
+    timed = partial(best_time, budget=1, most=50, clock=time.process_time)
+    ratios = {}
+    before, ours = timed(task.ours)
+    for name in names:
+        taken, theirs = timed((task.peers | task.shortcuts)[name])
+        after, _ = timed(task.ours)
+        seconds = min(before, after)
+        ratios[name] = taken / seconds
+        gap = task.gap(ours, theirs)
+        times = f"{taken:10.5f} s over {seconds:9.5f} s {ratios[name]:7.1f}x"
+        print(f"  {name:22}{times}  gap {gap:.1e}", flush=True)
+        before = after
+    return ratios
+
+
+def main(arguments: list[str]) -> None:
     warnings.filterwarnings("ignore", module="rcopula|pyscarcopula")
     ot.TBB.SetThreadsNumber(1)
     packages = ("openturns", "pandas", "pyscarcopula", "pyvinecopulib", "rcopula", "scipy")
     print(", ".join(f"{package} {version(package)}" for package in packages))
-    for task in tasks():
-        if wanted and not any(part in task.name for part in wanted):
-            continue
-        with threadpool_limits(2):
-            threaded, _ = best_time(task.ours)
-        with threadpool_limits(1):
-            seconds, ours = best_time(task.ours)
-            print(f"\n{task.name} (target: {task.target})")
-            print(f"  {'skcopula':25}{seconds:9.4f} s  second thread: {seconds / threaded:.2f}x")
-            for name, peer in task.peers.items():
-                taken, theirs = best_time(peer)
-                gap = task.gap(ours, theirs)
-                print(
-                    f"  {name:25}{taken:9.4f} s  {taken / seconds:7.1f}x  gap {gap:.1e}", flush=True
-                )
+    wanted = [part for part in arguments if part != "--tenfold"]
+    fastest = {}
+    for task in tasks(1):
+        if not wanted or any(part in task.name for part in wanted):
+            print(f"\n{task.name}")
+            ratios = race(task, [*task.peers, *task.shortcuts])
+            kinds = (task.peers, task.shortcuts)
+            fastest[task.name] = [min(kind, key=ratios.get) for kind in kinds if kind]
+    if "--tenfold" in arguments:
+        for task in tasks(10):
+            if task.name in fastest:
+                print(f"\nten times the rows of: {task.name}")
+                race(task, fastest[task.name])
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    with threadpool_limits(1):
+        main(sys.argv[1:])
