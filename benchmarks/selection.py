@@ -1,7 +1,7 @@
 """Sensitivity selection on one thread, in CPU seconds. Arguments name the studies; by default all.
 
 speed      beside RFECV on a forest, on the diabetes data and on 1,000 rows
-speed10k   the same on 10,000 rows, where a peer is stopped at 12 times our time
+speed10k   the same on 10,000 rows
 size       time and peak memory from 10,000 rows to a million
 friedman   how often exactly the five true features are kept
 race       the race beside a search of the whole grid
@@ -185,7 +185,7 @@ def local_search() -> None:
 
 STUDIES = {
     "speed": speed,
-    "speed10k": lambda: beside_rfecv("10000 x 10", *friedman(10_000), patience=12),
+    "speed10k": lambda: beside_rfecv("10000 x 10", *friedman(10_000)),
     "size": size,
     "friedman": true_features,
     "race": race,
