@@ -76,7 +76,7 @@ class SummaryMixin(ABC):
         }
         rows = np.array([stacked[name][at] for _, name, at in entries]).reshape(-1, 4)
         return pd.DataFrame(
-            rows,
+            np.asfortranarray(rows),  # compiled code, such as arch's, needs contiguous columns
             index=pd.Index([label for label, _, _ in entries], name="parameter"),
             columns=["estimate", "std_error", "lower", "upper"],
             dtype=float,
