@@ -50,7 +50,7 @@ print(selector.results_[["family", "n_parameters", "aic"]].round(1))
 # The data on the unit square, and as many draws from the fitted family.
 
 tables = {"data": pseudo_observations(X.to_numpy()), "fitted": model.copula_.rvs(len(X), 0)}
-_, axes = plt.subplots(1, 2, figsize=(7, 3.7), sharey=True, layout="constrained")
+_, axes = plt.subplots(1, 2, figsize=(7, 4.1), sharey=True, layout="constrained")
 for ax, (title, U) in zip(axes, tables.items(), strict=True):
     ax.scatter(*U.T, s=3, alpha=0.5)
     ax.set(title=title, xlabel="wave height, rank", aspect="equal")
