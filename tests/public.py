@@ -2,6 +2,7 @@
 
 import inspect
 import pkgutil
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 
@@ -37,7 +38,8 @@ def signatures():
         yield name + (_arguments(item) if inspect.isfunction(maker) and _is_ours(maker) else "")
         for member in sorted(dir(item)) if inspect.isclass(item) else ():
             value = getattr(item, member, None)
-            if member.startswith("_"):
+            # From Python 3.13 a cached property has a module, and would pass for a method of ours.
+            if member.startswith("_") or isinstance(value, cached_property):
                 continue
             if isinstance(value, property) and _is_ours(value.fget):
                 yield f"    {member}"

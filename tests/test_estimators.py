@@ -20,6 +20,7 @@ from skcopula import families as f
 from skcopula.copula import (
     CopulaDensity,
     CopulaSelector,
+    CopulaSynthesizer,
     EmpiricalCopula,
     ParametricCopula,
     VineCopula,
@@ -48,7 +49,13 @@ ESTIMATORS = [
 ]
 # The first of each class. Its arguments have no bearing on the names and containers of its output.
 ONE_OF_EACH = list({type(estimator): estimator for estimator in reversed(ESTIMATORS)}.values())
-OTHERS = [CopulaSelector(), VineCopula(), *(e for e in ESTIMATORS if e not in ONE_OF_EACH)]
+OTHERS = [
+    CopulaSelector(),
+    VineCopula(),
+    CopulaSynthesizer(),
+    ParametricCopula(correlation="factor"),
+    *(e for e in ESTIMATORS if e not in ONE_OF_EACH),
+]
 each_copula = pytest.mark.parametrize("estimator", COPULAS, ids=repr)
 
 # The checks fit tiny tables of noise and small integers, about which the estimators rightly warn.

@@ -7,8 +7,9 @@ import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.base import clone
 from threadpoolctl import threadpool_limits
-from zoo import CASES
+from zoo import CASES, assert_same, outputs
 from zoo.case import ROWS
 from zoo.pools import TRANCHES
 
@@ -17,7 +18,11 @@ from skcopula import inference
 from skcopula._cython.threads import HAS_OPENMP, max_threads
 from skcopula._utils.parallel import run_tasks
 from skcopula.credit import simulate_horizon
-from skcopula.feature_selection import SVRSensitivitySelector
+from skcopula.feature_selection import (
+    KnockoffSelector,
+    SVCSensitivitySelector,
+    SVRSensitivitySelector,
+)
 from skcopula.risk import rolling_risk
 from skcopula.timeseries import StochasticVolatility
 
@@ -37,13 +42,28 @@ def selection(n_jobs):
     return np.append(model.cv_results_["rmse"], model.selection_frequency_)
 
 
+def class_selection(n_jobs):
+    model = SVCSensitivitySelector({"C": [1, 10]}, cv=3, n_jobs=n_jobs, random_state=0)
+    return model.fit(ROWS[:40], ROWS["c"][:40] > 0).contributions_
+
+
+def knockoffs(n_jobs):
+    model = KnockoffSelector(n_draws=3, n_jobs=n_jobs, random_state=0)
+    return model.fit(ROWS, ROWS["c"] ** 3).statistics_
+
+
 WORK = {
     "bootstrap": lambda n: inference.bootstrap(FRANK, ROWS, "beta", 70, 0, n).distribution["theta"],
     "test": lambda n: inference.gof_test(FRANK, ROWS, "parametric", 200, 0, n).null_distribution,
     "chains": chains,
-    "vine": lambda n: c.VineCopula(c.CopulaSelector(n_jobs=n), n_jobs=n).fit_transform(ROWS),
+    # Compiled searches stay on the caller's threads. Cross-validation leaves work for the workers.
+    "vine": lambda n: c.VineCopula(
+        c.CopulaSelector(["gaussian", "frank"], criterion="cv", n_jobs=n), n_jobs=n
+    ).fit_transform(ROWS),
     "copula selection": lambda n: c.CopulaSelector(n_jobs=n).fit(ROWS).results_["aic"],
     "feature selection": selection,
+    "class selection": class_selection,
+    "knockoffs": knockoffs,
     "credit": lambda n: (
         simulate_horizon(
             CASES["implied"].fit(), TRANCHES[0], 0.005, 1, 300_000, random_state=0, n_jobs=n
@@ -60,7 +80,10 @@ WORK = {
 def test_a_dask_cluster_changes_nothing():
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=2, **options) as cluster, distributed.Client(cluster):
+    with (
+        distributed.LocalCluster(n_workers=2, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
         tasks_of = cluster.scheduler.task_prefixes.values
 
         def finished():
@@ -71,6 +94,12 @@ def test_a_dask_cluster_changes_nothing():
             with joblib.parallel_config(backend="dask"):
                 assert_array_equal(work(2), expected, name)
             assert finished() > before, f"{name} did not reach the workers"
+
+        # Every estimator travels to a worker, is fitted there, and comes back whole.
+        for name, case in CASES.items():
+            model = client.submit(clone(case.estimator).fit, case.X, case.y).result()
+            expected = outputs(case.fitted(), case.X, case.y)
+            assert_same(outputs(model, case.X, case.y), expected, label=name)
 
 
 @pytest.mark.skipif(not HAS_OPENMP, reason="the kernels have no threads")
