@@ -24,7 +24,7 @@ manual: $(VENV)/.extra-docs
 	$(BIN)/python -m sphinx --quiet --fail-on-warning docs build/manual
 
 benchmark: $(VENV)/.extra-benchmark
-	for study in speed scaling vines inference credit; do \
+	for study in speed scaling vine_speed inference credit; do \
 		$(BIN)/python benchmarks/$$study.py || exit; \
 	done
 
