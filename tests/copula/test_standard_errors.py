@@ -119,7 +119,6 @@ def test_errors_belong_to_the_fit_not_to_later_changes():
         ({"method": "irho"}, 1e-5),
         ({"family": "t", "correlation": "ar1", "rotation": 270}, 1e-5),
     ],
-    ids=str,
 )
 def test_the_forms_for_many_columns_match_the_whole_sandwich(options, tolerance, monkeypatch, rng):
     X = f.FactorStudentT([0.8, -0.4, 0.7, 0.6, 0.5, 0.3], 5).rvs(2000, random_state=0)
