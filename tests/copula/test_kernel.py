@@ -28,7 +28,7 @@ def parabola(n, seed):
 
 
 @pytest.mark.filterwarnings("ignore::skcopula.exceptions.DataWarning")  # on tiny tables
-@parametrize_with_checks([TreeOfKernels(1.0)])
+@parametrize_with_checks([TreeOfKernels()])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
