@@ -39,6 +39,6 @@ test -f env/lib/*/site-packages/skcopula/py.typed
 if [ "$1" = lowest ]; then
     # pyvinecopulib brings this along, and beside it scikit-learn 1.6 cannot import its checks.
     "$python" -m pip uninstall --quiet --yes array-api-compat
-    cp -r "$root"/{tests,examples,pyproject.toml} .
+    cp -r "$root"/{tests,examples,docs,pyproject.toml} .
     "$python" -m pytest -q -n auto tests
 fi

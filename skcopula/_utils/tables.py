@@ -191,7 +191,8 @@ def _other_columns(X: Table, labels: list[str]) -> Iterator[_Column]:
         if series.dtype.is_numeric() or series.dtype == nw.Boolean:
             yield _Column(series.cast(nw.Float64).to_numpy())
         elif series.dtype == nw.Enum:
-            yield _Column(_objects(series.to_list()), series.cat.get_categories().to_list())
+            levels = series.to_native().dtype.categories.to_list()  # only polars has an Enum
+            yield _Column(_objects(series.to_list()), levels)
         else:
             yield _from_objects(_objects(series.to_list()), label)
 

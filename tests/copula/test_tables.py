@@ -10,7 +10,7 @@ import sklearn
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -71,7 +71,13 @@ def test_two_flags_give_the_tetrachoric_correlation_and_its_error():
 
     def tetrachoric(p):
         z = stats.norm.ppf([p[0] + p[1], p[0] + p[2]])
-        cell = lambda r: stats.multivariate_normal([0, 0], [[1, r], [r, 1]]).cdf(z) - p[0]  # noqa: E731
+
+        def cell(r):  # the cdf's derivative in the correlation is the density (Plackett, 1954)
+            rise = integrate.quad(
+                lambda s: stats.multivariate_normal.pdf(z, cov=[[1, s], [s, 1]]), 0, r
+            )
+            return stats.norm.cdf(z).prod() + rise[0] - p[0]
+
         return optimize.brentq(cell, -0.9, 0.9, xtol=1e-13)
 
     shares = counts / counts.sum()
@@ -173,6 +179,9 @@ def test_fractional_weights_ignore_their_scale_and_undo_a_selection(rng):
     assert ParametricCopula().fit(X[kept]).params_["corr"][0, 1] > 0.6
 
 
+@pytest.mark.skipif(
+    sklearn.__version__.startswith("1.6."), reason="its searches do not route to Pipeline.score"
+)
 def test_a_search_routes_weights_through_a_pipeline(rng):
     X, weights = survey(), rng.integers(1, 4, 400)
     with sklearn.config_context(enable_metadata_routing=True):

@@ -4,7 +4,7 @@ import pytest
 from arch import arch_model
 from arch.univariate import SkewStudent
 from numpy.testing import assert_allclose
-from scipy import signal, stats
+from scipy import integrate, signal, stats
 from sklearn.pipeline import make_pipeline
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 from statsmodels.tsa.ar_model import AutoReg
@@ -112,7 +112,13 @@ def test_garch_matches_arch(volatility, errors, options):
     assert_allclose(ours.mean, expected.mean.iloc[-1])
     variances = expected.variance.iloc[-1]
     if "skew" in errors:  # arch takes a skewed error's squares to be equal on its two sides
-        p, below = model.params_, theirs.distribution.partial_moment(2, 0, shape)
+        p = model.params_
+
+        def weighted_square(z):
+            logs = theirs.distribution.loglikelihood(shape, np.array([z]), np.ones(1))
+            return z**2 * np.exp(logs)
+
+        below = integrate.quad(weighted_square, -np.inf, 0)[0]
         inputs = np.r_[variances.iloc[0], [p["omega"]] * 4]
         shocks = signal.lfilter([1], [1, -p["alpha"] - p["gamma"] * below - p["beta"]], inputs)
         variances = signal.lfilter([1], [1, -(p["ar"][0] ** 2)], shocks)
