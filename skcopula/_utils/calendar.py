@@ -96,7 +96,7 @@ class Calendar(NamedTuple):
         if dates[0] > self.trained and len(dates) < memory:
             warnings.warn(
                 f"X follows the training rows, but this call treats it as a series of its own, and "
-                f"{len(dates)} rows are too few to forget how that starts (it takes about "
+                f"{len(dates)} row(s) are too few to forget how that starts (it takes about "
                 f"{memory}). To continue from the rows seen, use `update` or `forecast_score` of "
                 "skcopula.timeseries, or put the earlier rows in X too.",
                 DataWarning,

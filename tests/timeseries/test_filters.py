@@ -97,8 +97,8 @@ def test_garch_matches_arch(volatility, errors, options):
         free = fitted.params.index != "alpha[1]"
         scores = approx_fprime(same.params, model_logs(theirs, individual=True), centered=True)
         hessian = approx_hess(same.params, model_logs(theirs, individual=False))
-        errors = np.linalg.norm(np.linalg.solve(hessian[free][:, free], scores.T[free]), axis=1)
-        assert_allclose(table["std_error"][free], errors, 0.05)
+        robust = np.linalg.norm(np.linalg.solve(hessian[free][:, free], scores.T[free]), axis=1)
+        assert_allclose(table["std_error"][free], robust, 0.05)
     else:
         assert_allclose(table["std_error"], fitted.std_err, 0.05)
     assert_allclose(model.predict(X)[900:], same.conditional_volatility[900:])
@@ -111,7 +111,7 @@ def test_garch_matches_arch(volatility, errors, options):
     ours, expected = model.forecast(steps), same.forecast(horizon=steps)
     assert_allclose(ours.mean, expected.mean.iloc[-1])
     variances = expected.variance.iloc[-1]
-    if "skew" in errors:  # arch takes a skewed error's squares to be equal on its two sides
+    if "skew" in errors:  # arch 7 takes a skewed error's squares to be equal on its two sides
         p = model.params_
 
         def weighted_square(z):
