@@ -19,6 +19,11 @@ def best_time(
     return min(times), result
 
 
+def cpu_time(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The least CPU time of exactly this many calls, and a result."""
+    return best_time(function, float("inf"), repeats, time.process_time)
+
+
 def in_turns(
     *functions: Callable[[], Any],
     rounds: int = 4,

@@ -6,15 +6,14 @@ Times are CPU seconds on one thread. Scores are mean log copula densities of hel
 """
 
 import sys
-import time
 import tracemalloc
 import warnings
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas  # noqa: F401  (so that no summary is timed with its import)
+from _timing import cpu_time
 from scipy import special, stats
 from sklearn.model_selection import train_test_split
 from threadpoolctl import threadpool_limits
@@ -22,15 +21,6 @@ from threadpoolctl import threadpool_limits
 from skcopula import families as f
 from skcopula.copula import ParametricCopula
 from skcopula.dependence import pseudo_observations
-
-
-def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = function()
-        times.append(time.process_time() - start)
-    return min(times), result
 
 
 def factors(n_factors: int, family: str = "t", **options: Any) -> ParametricCopula:
@@ -87,7 +77,7 @@ def factor() -> None:
                 fits[f"pyscarcopula, {estimation}"] = partial(scar_fit, U, k, estimation)
             fits["truth"] = lambda truth=truth: truth
             for name, fit in fits.items():
-                seconds, copula = timed(fit)
+                seconds, copula = cpu_time(fit)
                 rows.setdefault(name, []).append((np.mean(copula.logpdf(test)), seconds))
         print(f"\n500 x 100, {design}: score, seconds")
         for name, found in rows.items():
@@ -100,19 +90,19 @@ def sizes() -> None:
     print("\nt, two factors: seconds to fit, score, draw and transform; rcopula's fit, score, draw")
     for n, d in [(500, 100), (500, 1000), (500, 10_000), (5000, 1000)]:
         U = pseudo_observations(two_factors(d).rvs(n, 0))
-        seconds, model = timed(partial(factors(2, margins="uniform").fit, U))
+        seconds, model = cpu_time(partial(factors(2, margins="uniform").fit, U))
         copula = model.copula_
         uses = partial(copula.logpdf, U), partial(copula.rvs, n), partial(copula.rosenblatt, U)
-        times = [seconds, *(timed(use)[0] for use in uses)]
+        times = [seconds, *(cpu_time(use)[0] for use in uses)]
         if n * d <= 500_000:
-            seconds, theirs = timed(partial(rc.fit_factor, U, method="normal"))
+            seconds, theirs = cpu_time(partial(rc.fit_factor, U, method="normal"))
             uses = partial(theirs.logpdf, U), partial(theirs.rvs, n)
-            times += [seconds, *(timed(use)[0] for use in uses)]
+            times += [seconds, *(cpu_time(use)[0] for use in uses)]
         print(f"  {n} x {d}", np.round(times, 3), flush=True)
     for d, mixed in [(100, False), (1000, False), (20, True), (100, True), (1000, True)]:
         U = two_factors(d).rvs(500, 0)
-        seconds, model = timed(partial(factors(2).fit, coarsened(U) if mixed else U))
-        errors = np.nan if mixed and d > 20 else timed(model.summary)[0]
+        seconds, model = cpu_time(partial(factors(2).fit, coarsened(U) if mixed else U))
+        errors = np.nan if mixed and d > 20 else cpu_time(model.summary)[0]
         print(f"  500 x {d}, mixed={mixed}: fit {seconds:.2f}, summary {errors:.1f}", flush=True)
 
 
@@ -139,7 +129,7 @@ def real() -> None:
             models["shrinkage"] = ParametricCopula(method="shrinkage", **options)
         cells = []
         for label, model in models.items():
-            seconds, _ = timed(partial(model.fit, train))
+            seconds, _ = cpu_time(partial(model.fit, train))
             cells.append(f"{label}: {model.score(test):.2f} ({seconds:.2f})")
         print(f"  {name}", *cells, sep=" | ", flush=True)
 
@@ -180,8 +170,8 @@ def summary() -> None:
             ]
         for model in models:
             repeats = 1 if d == 400 else 3
-            seconds, _ = timed(partial(model.fit, X), repeats)
-            ratio = timed(model.summary, repeats)[0] / seconds
+            seconds, _ = cpu_time(partial(model.fit, X), repeats)
+            ratio = cpu_time(model.summary, repeats)[0] / seconds
             tracemalloc.start()
             model.summary()
             peak = tracemalloc.get_traced_memory()[1] / 1e6
@@ -224,7 +214,7 @@ def cdf() -> None:
         if d <= 10 or df == 4:  # SciPy's normal integral has no bound on its time
             calls.append(partial(law.cdf, [limit] * d))
         exact = equicorrelated_cdf(level, d, df)
-        found = [timed(call, 2 if d <= 100 else 1) for call in calls]
+        found = [cpu_time(call, 2 if d <= 100 else 1) for call in calls]
         cells = [f"{abs(value / exact - 1):.0e} ({seconds:.3f})" for seconds, value in found]
         print(f"  d={d}, df={df}, u={level}, C={exact:.2g}:", *cells, flush=True)
 

@@ -45,10 +45,10 @@ def labels_of(names: Sequence[Any]) -> list[str]:
     return [f"column {name!r}" for name in names]
 
 
-def listed(items: Sequence[str], most: int = 5) -> str:
-    """For a message, which must stay readable on a table of a thousand columns."""
-    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + rest
+def first_few(items: Sequence[Any] | Array) -> str:
+    """A list for a message, cut after five items."""
+    rest = f" and {len(items) - 5:,} more" if len(items) > 5 else ""
+    return ", ".join(map(str, items[:5])) + rest
 
 
 def column_labels(X: Table, d: int) -> list[str]:

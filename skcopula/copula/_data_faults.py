@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from .._utils.typing import Array
-from .._utils.validation import listed
+from .._utils.validation import first_few
 from ..dependence._ranks import rank
 from ..exceptions import DataWarning
 from ..preprocessing import EmpiricalMargin, UniformMargin
@@ -43,7 +43,7 @@ def _ties(sample: Sample) -> str | None:
     if not heavy:
         return None
     return (
-        f"X has heavy ties in {listed(heavy)}, which this fit takes to be continuous. Estimates "
+        f"X has heavy ties in {first_few(heavy)}, which this fit takes to be continuous. Estimates "
         "and standard errors may be biased. Name such columns in `discrete`, where there is one."
     )
 
@@ -90,6 +90,6 @@ def _price_levels(sample: Sample) -> str | None:
     if not labels:
         return None
     return (
-        f"Successive rows of {listed(labels)} have an autocorrelation above 0.95, as prices or "
+        f"Successive rows of {first_few(labels)} have an autocorrelation above 0.95, as prices or "
         "other levels do. A copula needs independent rows: use returns or residuals."
     )

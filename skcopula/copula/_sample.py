@@ -12,7 +12,7 @@ from .._numerics.boxes import Boxes, Observations
 from .._numerics.points import Points, inside
 from .._utils.tables import Categories
 from .._utils.typing import Array
-from .._utils.validation import labels_of, listed
+from .._utils.validation import first_few, labels_of
 from .._utils.weights import are_counts, total_weight, weights_at
 from ..exceptions import DataWarning
 from ..preprocessing import MarginalTransformer, UniformMargin
@@ -173,7 +173,7 @@ class Sample:
         tied = np.flatnonzero((~self.boxes.is_point & ~missing).any(axis=1))
         if tied.size == 0:
             return self.without_boxes(), []
-        described = listed([self.describe_ties(j) for j in tied.tolist()])
+        described = first_few([self.describe_ties(j) for j in tied.tolist()])
         message = (
             f"X has heavy ties in {described}. {who} cannot allow for them, "
             f"so its estimates may be biased. {remedy}"

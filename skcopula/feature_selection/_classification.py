@@ -169,11 +169,12 @@ class SVCSensitivitySelector(ClassifierMixin, SensitivitySelector):
             raise ValueError(f"expected_signs needs two classes; y has {len(self.classes_)}.")
         if self.class_weight is not None:
             weights = np.ones(n) if weights is None else weights
-            labels = self.classes_[classes]
-            factors = compute_class_weight(self.class_weight, classes=self.classes_, y=labels)
             if self.class_weight == "balanced":  # scikit-learn 1.6 would count rows, not weights
                 totals = np.bincount(classes, weights)
                 factors = totals.mean() / totals
+            else:
+                labels = self.classes_[classes]
+                factors = compute_class_weight(self.class_weight, classes=self.classes_, y=labels)
             weights = weights * factors[classes]
         return Targets(class_targets(classes, len(self.classes_)), classes, weights)
 

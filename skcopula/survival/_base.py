@@ -20,6 +20,7 @@ from .._utils.validation import (
     check_choice,
     check_count,
     column_positions,
+    first_few,
     fitted_names,
     labels_of,
 )
@@ -27,14 +28,7 @@ from ..exceptions import DataWarning
 from ._covariates import find_aliased, read_covariates
 from ._curves import CurvesMixin, thin_times
 from ._report import ReportMixin
-from ._targets import (
-    check_events,
-    endpoints,
-    first_few,
-    read_sample_weight,
-    read_target,
-    target_last,
-)
+from ._targets import check_events, endpoints, read_sample_weight, read_target, target_last
 
 RIDGE = Parameter("ridge", "[0, inf)")
 _MAX_PARAMETERS = 3000  # of one regression: a Newton step costs their cube

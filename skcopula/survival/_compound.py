@@ -16,7 +16,7 @@ from .._utils.chunks import chunks
 from .._utils.persistence import StoredEstimator
 from .._utils.threads import serial_blas
 from .._utils.typing import Array, Table
-from .._utils.validation import check_count, fitted_names, labels_of, read_columns
+from .._utils.validation import check_count, first_few, fitted_names, labels_of, read_columns
 from ..exceptions import DataWarning
 from ..families import Copula
 from ._base import RIDGE, variance
@@ -25,7 +25,7 @@ from ._covariates import StratifiedTable, dense, learn_strata
 from ._dependent_likelihood import DependentLikelihood
 from ._likelihood import add_entries
 from ._risk_sets import RiskSets
-from ._targets import FIELDS, check_events, endpoints, first_few, read_sample_weight, read_target
+from ._targets import FIELDS, check_events, endpoints, read_sample_weight, read_target
 
 # For a (rows, k) table and the precision of each column's prior: each column's coefficient, its
 # information, and whether it is infinite.

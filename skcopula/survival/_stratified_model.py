@@ -7,11 +7,11 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils.typing import Array, Table
-from .._utils.validation import fitted_names
+from .._utils.validation import first_few, fitted_names
 from ..exceptions import DataWarning
 from ._base import SurvivalRegression
 from ._covariates import StratifiedTable, learn_strata, read_covariates, sorted_labels
-from ._targets import endpoints, first_few
+from ._targets import endpoints
 
 
 class StratifiedModel(SurvivalRegression):

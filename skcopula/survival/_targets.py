@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.typing import Array, Table
+from .._utils.validation import first_few
 from .._utils.weights import read_weights
 
 # The fields of each kind of target, by the name of its builder. All may add entry and cluster.
@@ -315,12 +316,6 @@ def refuse_rows(bad: Array, problem: str, remedy: str = "") -> None:
     if rows.size:
         noun = "row" if rows.size == 1 else "rows"
         raise ValueError(f"{problem} in {noun} {first_few(rows)}. {remedy}".strip())
-
-
-def first_few(items: Any) -> str:
-    """A list for a message, cut after five items."""
-    listed = ", ".join(map(str, items[:5]))
-    return f"{listed} and {len(items) - 5} more" if len(items) > 5 else listed
 
 
 def read_numbers(label: str, values: Any) -> Array:

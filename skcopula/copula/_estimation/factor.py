@@ -15,7 +15,7 @@ from ..._numerics.logspace import quiet
 from ..._utils.chunks import chunks
 from ..._utils.random import generator
 from ..._utils.typing import Array, Params
-from ..._utils.validation import check_count, listed
+from ..._utils.validation import check_count, first_few
 from ..._utils.weights import error_of_mean
 from ...exceptions import BoundaryWarning, DataWarning
 from ...families import FactorGaussian, FactorStudentT, Gaussian, ParametricFamily, StudentT
@@ -234,7 +234,7 @@ class FactorLikelihood:
         on_edge = np.flatnonzero(self._on_edge(loadings))
         if on_edge.size:
             labels = self.sample.labels
-            names = listed([labels[j] for j in on_edge])
+            names = first_few([labels[j] for j in on_edge])
             message = (
                 f"The loadings of {names} are on the edge of their range: the factors explain all "
                 "that they can. Look for nearly duplicated columns, or try another n_factors."

@@ -103,11 +103,12 @@ class BoxVine:
 
     def _paths(
         self, boxes: Boxes, drawn: Array, shares: Points, first: Sequence[int] = ()
-    ) -> tuple[Points, Array]:
+    ) -> tuple[_Walk, Array]:
+        """A walk of several paths for each row, and their (rows, paths) log weights."""
         paths = shares.n // boxes.n
         copies = np.repeat(np.arange(boxes.n), paths)
         walk = self._walk(boxes[:, copies], drawn[:, copies], shares, first)
-        return walk.points, walk.log_weights.reshape(-1, paths)
+        return walk, walk.log_weights.reshape(-1, paths)
 
     def _over_gaps(
         self, boxes: Boxes, missing: Array, first: Sequence[int] = (), cost: int = 1
@@ -124,9 +125,8 @@ class BoxVine:
                 place = np.maximum(gaps.cumsum(axis=0) - 1, 0)
                 each = rule[place] if count else Points.of(np.zeros(place.shape))
                 shares = Points(each.u.reshape(len(gaps), -1), each.ubar.reshape(len(gaps), -1))
-                copies = np.repeat(rows, len(weights))
-                walk = self._walk(boxes[:, copies], missing[:, copies], shares, first)
-                yield rows, walk, walk.log_weights.reshape(len(rows), -1) + np.log(weights)
+                walk, log_weights = self._paths(boxes[:, rows], gaps, shares, first)
+                yield rows, walk, log_weights + np.log(weights)
 
     def log_likelihoods(self, boxes: Boxes) -> Array:
         """Exact for complete rows. Missing values are integrated out, on fixed nodes."""
@@ -172,7 +172,8 @@ class BoxVine:
         for part in self._parts(boxes.n, paths):
             some = boxes[:, part]
             shares = Points.of(uniforms(boxes.dim, some.n * paths, rng))
-            parts.append(sequential.choose(*self._paths(some, ~some.is_point, shares, known), rng))
+            walk, log_weights = self._paths(some, ~some.is_point, shares, known)
+            parts.append(sequential.choose(walk.points, log_weights, rng))
         return Points.join(parts)
 
     def _are_observed(self, boxes: Boxes, variables: list[int]) -> bool:
